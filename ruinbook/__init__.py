@@ -1,0 +1,37 @@
+"""Ruin probabilities and optimal reinsurance, each answer with its error."""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "estimate": ["Estimate", "AccuracyError"],
+    "model.claims": ["Claims"],
+    "model.discrete": ["Empirical"],
+    "model.mixture": ["Mixture"],
+    "model.treaty": ["Treaty"],
+    "model.risk_model": ["RiskModel"],
+    "model.lines": ["Line", "CommonShockModel"],
+    "model.loss_files": ["read_losses"],
+    "ruin.probability": ["ruin_probability"],
+    "ruin.capital": ["required_capital"],
+    "ruin.lundberg": ["adjustment_coefficient"],
+    "ruin.scale": ["scale_function"],
+    "ruin.simulation": ["simulate_ruin"],
+    "ruin.periodic": ["periodic_ruin_probability"],
+    "ruin.barrier": ["barrier_ruin_probability", "mean_time_to_ruin"],
+    "decisions.dividends": ["dividend_value", "optimal_barrier"],
+    "decisions.strategy": ["optimal_strategy"],
+    "decisions.feedback": ["optimal_feedback"],
+    "decisions.constant": ["optimal_treaty"],
+    "decisions.retention": ["max_retention"],
+    "decisions.two_lines": ["optimal_retentions"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"ruinbook.{home}"), name)
+    raise AttributeError(f"module 'ruinbook' has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""What to choose: retentions, strategies and dividend barriers."""

@@ -1,0 +1,1 @@
+"""Claims, treaties, risk models and loss files."""
