@@ -1,0 +1,190 @@
+"""Ruin probabilities by simulation, with no grid of times and no cut-off horizon."""
+
+import math
+from collections.abc import Callable
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinbook import checks
+from ruinbook.estimate import Estimate
+from ruinbook.model.claims import Claims
+from ruinbook.model.risk_model import RiskModel
+from ruinbook.ruin.monte_carlo import Seed, as_generator, drift_and_dip, frequency, simulate_paths
+
+# Columns of a path's state. The surplus is measured from the capital, so it starts at zero.
+_LOWEST, _SURPLUS, _TIME = range(3)
+
+
+def simulate_ruin(
+    model: RiskModel,
+    capital: ArrayLike,
+    horizon: float = math.inf,
+    paths: int = 100_000,
+    rng: Seed = None,
+) -> Estimate:
+    r"""Estimate the probability of ruin by simulation.
+
+    Each path yields the lowest value of :math:`U_t - u` up to the horizon, so one set of paths
+    serves every capital. A path moves from claim to claim, and its lowest point between claims
+    is drawn from the law of a Brownian bridge. With no horizon, a path moves from one record low
+    to the next instead: their number is geometric, and the drops have density
+    :math:`\bar F(x)/\mu` (the Pollaczek-Khinchine formula). Both ways are unbiased.
+
+    Parameters
+    ----------
+    model
+        The risk model.
+    capital
+        The initial capital :math:`u`: a number or an array.
+    horizon
+        The length of time :math:`T` over which ruin counts.
+    paths
+        The number of paths. A simulation of more than 2e10 claims in all is refused.
+    rng
+        A seed or a NumPy generator. A seed gives the same result on any number of threads;
+        ``numba.set_num_threads`` sets that number.
+
+    Returns
+    -------
+    Estimate
+        The share of paths ruined. Its error is one standard error, so the truth lies within two
+        errors about 19 times in 20. The error is zero only where the answer is certain.
+
+    Examples
+    --------
+    >>> import ruinbook as rb
+    >>> from scipy import stats
+    >>> model = rb.RiskModel(stats.expon(), claim_rate=1, loading=1.0)
+    >>> psi = rb.simulate_ruin(model, 2, paths=10**6, rng=1)
+    >>> round(psi.value, 2), round(psi.error, 4)  # the truth is exp(-1) / 2
+    (0.18, 0.0004)
+    """
+    checks.instance("model", model, RiskModel)
+    capital = checks.amounts("capital", capital)
+    horizon = checks.number("horizon", horizon, at_least=0, infinite=True)
+    paths = checks.count("paths", paths)
+    generator = as_generator(rng)
+    method = f"simulation of {paths:,} paths"
+
+    at_risk = horizon > 0 and (model.volatility > 0 or model.expected_claims > 0)
+    ruined = (capital < 0) | ((capital == 0) & (model.volatility > 0) & at_risk)
+    if at_risk and horizon == math.inf and model.drift <= 0:
+        ruined |= capital < math.inf
+    uncertain = ~ruined & (capital < math.inf) & at_risk
+
+    value, error = np.array(ruined, dtype=float), np.zeros(capital.shape)
+    if uncertain.any():
+        hits = _count_ruins(model, capital[uncertain], horizon, paths, generator)
+        share = frequency(hits, paths, method)
+        value[uncertain], error[uncertain] = share.value, share.error
+    return Estimate(value, error, method, "standard error")
+
+
+def _count_ruins(
+    model: RiskModel, capital: np.ndarray, horizon: float, paths: int, rng: Seed
+) -> np.ndarray:
+    kernel: Callable[..., int]
+    arguments: tuple[float, ...]
+    if horizon < math.inf:
+        kernel, draw = _claim_to_claim, model.claims.rvs
+        arguments = (1 / model.claim_rate, model.premium_rate, model.volatility, horizon)
+        claims_per_path = model.claim_rate * horizon + 1
+    else:
+        kernel, draw = _record_to_record, _ladder_heights(model.claims, capital.max())
+        another_record = 1 - model.drift / model.premium_rate
+        arguments = (another_record, model.volatility**2 / (2 * model.premium_rate))
+        claims_per_path = model.premium_rate / model.drift
+    return simulate_paths(
+        kernel,
+        tuple(map(float, arguments)),
+        draw=draw,
+        start=[0.0, 0.0, 0.0],
+        summarise=lambda states: np.searchsorted(np.sort(states[:, _LOWEST]), -capital),
+        paths=paths,
+        claims_per_path=claims_per_path,
+        rng=rng,
+    )
+
+
+@numba.njit(nogil=True, cache=True)
+def _claim_to_claim(
+    states: np.ndarray,
+    path: int,
+    amounts: np.ndarray,
+    generator: np.random.Generator,
+    mean_wait: float,
+    premium_rate: float,
+    volatility: float,
+    horizon: float,
+) -> int:
+    lowest, surplus, time = states[path, _LOWEST], states[path, _SURPLUS], states[path, _TIME]
+    for amount in amounts:
+        wait = mean_wait * generator.standard_exponential()
+        change, dip = drift_and_dip(premium_rate, volatility, min(wait, horizon - time), generator)
+        lowest = min(lowest, surplus + dip)
+        time += wait
+        if time < horizon:
+            surplus += change - amount
+            lowest = min(lowest, surplus)
+        else:
+            states[path, _LOWEST] = lowest
+            lowest, surplus, time = 0.0, 0.0, 0.0
+            path += 1
+            if path == len(states):
+                return path
+    states[path, _LOWEST], states[path, _SURPLUS], states[path, _TIME] = lowest, surplus, time
+    return path
+
+
+@numba.njit(nogil=True, cache=True)
+def _record_to_record(
+    states: np.ndarray,
+    path: int,
+    drops: np.ndarray,
+    generator: np.random.Generator,
+    another_record: float,
+    mean_creep: float,
+) -> int:
+    for drop in drops:
+        if mean_creep > 0:  # the diffusion lowers the record a little before any claim does
+            states[path, _LOWEST] -= mean_creep * generator.standard_exponential()
+        if generator.random() < another_record:
+            states[path, _LOWEST] -= drop
+        else:
+            path += 1
+            if path == len(states):
+                break
+    return path
+
+
+def _ladder_heights(
+    claims: Claims, largest_capital: float
+) -> Callable[[int, np.random.Generator], np.ndarray]:
+    """An exact sampler of the density sf(x) / mean, by rejection under a staircase.
+
+    Rejected draws are left out, so it returns slightly fewer than it is asked for. A drop past
+    the last stair ruins every capital, and is returned as infinity.
+    """
+    mean = claims.mean()
+    if mean == 0:
+        return lambda size, _: np.zeros(size)
+    low, high = 1e-3 * mean, max(1e6 * mean, largest_capital)
+    stairs = math.ceil(16 * (math.log2(high) - math.log2(low)))
+    edges = np.append(0.0, np.geomspace(low, high, stairs))
+    heights, widths = claims.sf(edges), np.diff(edges)
+    areas = np.cumsum(heights[:-1] * widths)
+    whole_area = areas[-1] + float(claims.stop_loss(high))
+
+    def draw(size: int, generator: np.random.Generator) -> np.ndarray:
+        stair = np.searchsorted(areas, whole_area * generator.random(size), side="right")
+        beyond = stair == stairs
+        stair[beyond] = 0
+        drops = edges[stair] + widths[stair] * generator.random(size)
+        level = heights[stair] * generator.random(size)
+        keep = beyond | (level <= heights[stair + 1])
+        keep[~keep] = level[~keep] < claims.sf(drops[~keep])
+        return np.where(beyond, np.inf, drops)[keep]
+
+    return draw
