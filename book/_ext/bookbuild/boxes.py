@@ -1,0 +1,62 @@
+"""The verdict box that opens a chapter, and the link from its exercises to their solutions."""
+
+from docutils import nodes
+from docutils.parsers.rst import directives
+from sphinx import addnodes
+from sphinx.application import Sphinx
+from sphinx.util import logging
+from sphinx.util.docutils import SphinxDirective
+
+logger = logging.getLogger(__name__)
+
+
+class Verdict(SphinxDirective):
+    """Written last, when every result is known to ``{eval}``, and shown first."""
+
+    has_content = True
+    option_spec = {"figure": directives.unchanged_required}
+
+    def run(self) -> list[nodes.Node]:
+        box = nodes.admonition(classes=["verdict"], figure=self.options.get("figure"))
+        self.set_source_info(box)
+        box += nodes.title(text="Verdict")
+        self.state.nested_parse(self.content, self.content_offset, box)
+        return [box]
+
+
+def raise_verdict(app: Sphinx, doctree: nodes.document) -> None:
+    """Move the verdict to below the opening paragraph, with a copy of the key figure."""
+    for box in list(doctree.findall(nodes.admonition)):
+        if "verdict" not in box["classes"]:
+            continue
+        if label := box["figure"]:
+            figures = [f for f in doctree.findall(nodes.figure) if label in f["names"]]
+            if not figures:
+                logger.warning(f"no figure is named {label!r}", location=box)
+            for figure in figures:
+                box += next(figure.findall(nodes.image)).deepcopy()
+                for caption in figure.findall(nodes.caption):
+                    words = caption.deepcopy().children
+                    box += nodes.paragraph("", "", *words, classes=["verdict-caption"])
+        box.parent.remove(box)
+        page = next(doctree.findall(nodes.section))
+        page.insert((page.first_child_matching_class(nodes.paragraph) or 0) + 1, box)
+
+
+def link_solutions(app: Sphinx, doctree: nodes.document) -> None:
+    """Point the exercises at their solutions, if this build has them."""
+    solutions = app.env.docname.replace("book/", "book/solutions/")
+    if solutions not in app.env.found_docs:
+        return
+    for section in doctree.findall(nodes.section):
+        if section[0].astext() == "Exercises":
+            link = addnodes.pending_xref(
+                "",
+                nodes.inline(text="Worked solutions"),
+                refdomain="std",
+                reftype="doc",
+                reftarget=f"/{solutions}",
+                refexplicit=True,
+            )
+            rest = nodes.Text(" are on a page of their own.")
+            section.insert(1, nodes.paragraph("", "", link, rest, classes=["solutions-link"]))

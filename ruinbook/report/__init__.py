@@ -1,0 +1,19 @@
+"""What the chapters display: comparisons with the print, tables, conclusions and figures."""
+
+from ruinbook.report.comparison import Comparison, compare, tally
+from ruinbook.report.figures import use_style
+from ruinbook.report.slider import Slider
+from ruinbook.report.status import rounds_to, status
+from ruinbook.report.tables import conclusions, table
+
+__all__ = [
+    "Comparison",
+    "Slider",
+    "compare",
+    "conclusions",
+    "rounds_to",
+    "status",
+    "table",
+    "tally",
+    "use_style",
+]
