@@ -1,0 +1,227 @@
+"""What every solver may ask of a claim distribution."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinbook.numerics.panels import (
+    CELL_NODES,
+    CELL_WEIGHTS,
+    EPSILON,
+    Antiderivative,
+    Array,
+    cell_basis,
+    gauss_rule,
+)
+
+
+class Claims(ABC):
+    """The distribution of a claim :math:`X` on :math:`[0, \\infty)`.
+
+    ``model.claims`` is of this class, whatever the model was given. A subclass supplies
+    ``sf``, ``rvs`` and ``edges``. All else is an integral of the tail ``sf``, computed to
+    nearly machine precision.
+
+    Attributes
+    ----------
+    edges
+        Increasing points from 0, between which ``sf`` is smooth. They include every atom.
+    upper
+        The largest possible claim, or infinity.
+    tail_index
+        The power at which ``sf`` falls beyond the last edge.
+    accuracy
+        The relative error of the mean and of like integrals.
+    """
+
+    edges: Array
+    upper: float = math.inf
+    tail_index: float = math.inf
+    accuracy: float = 4 * EPSILON
+
+    @abstractmethod
+    def sf(self, x: ArrayLike) -> Array:
+        """The tail :math:`P(X > x)`."""
+
+    @abstractmethod
+    def rvs(self, size: int, random_state: Any = None) -> Array:
+        """Draw ``size`` independent claims."""
+
+    @property
+    def atoms(self) -> tuple[Array, Array]:
+        """The amounts that have a probability of their own, in order, and those probabilities."""
+        return np.empty(0), np.empty(0)
+
+    @property
+    def decay_rate(self) -> float:
+        """The supremum of :math:`r` with :math:`E e^{rX}` finite: 0 for a heavy tail."""
+        return math.inf if self.upper < math.inf else 0.0
+
+    def cdf(self, x: ArrayLike) -> Array:
+        """The distribution function :math:`P(X \\le x)`."""
+        return 1 - self.sf(x)
+
+    def mean(self) -> float:
+        """The mean, which may be infinite."""
+        return self._mean
+
+    def moment(self, order: int) -> float:
+        """The moment :math:`E X^n`, which may be infinite."""
+        last = self.edges[-1]
+        return self.limited_moment(last, order) + float(self._power_tail(last, order))
+
+    def limited_moment(self, limit: float, order: int) -> float:
+        """The moment :math:`E \\min(X, M)^n` at the limit :math:`M`."""
+        if limit == math.inf:
+            return self.moment(order)
+        x, weights = self.quadrature(0, limit)
+        for _ in range(order - 1):  # a power of x alone could overflow
+            weights = weights * x
+        return order * float(weights.sum())
+
+    def limited_mean(self, x: ArrayLike) -> Array:
+        """The mean :math:`E \\min(X, x)`, for :math:`x \\ge 0`."""
+        x = np.asarray(x, dtype=float)
+        result = np.array(self._integrals.below(x))
+        far = (x > self.edges[-1]) & (self.upper == math.inf)
+        result[far] = [self.limited_moment(limit, 1) for limit in x[far]]
+        return result[()]
+
+    def stop_loss(self, x: ArrayLike) -> Array:
+        """The mean excess :math:`E (X - x)^+`, for :math:`x \\ge 0`."""
+        return self._integrals.above(x) + self._power_tail(np.maximum(x, self.edges[-1]), 1)
+
+    def exponential_integral(self, rate: float) -> float:
+        """:math:`\\int_0^\\infty e^{rx} P(X > x) dx`, which is :math:`(E e^{rX} - 1) / r`."""
+        if rate == 0:
+            return self.mean()
+        if rate > 0 and rate >= self.decay_rate:
+            return math.inf
+        end = 45 / -rate if rate < 0 else self.edges[-1]
+        x, weights = self.quadrature(0, end, np.linspace(0, end, 6 if rate < 0 else 100))
+        with np.errstate(divide="ignore", over="ignore"):
+            return float(np.exp(rate * x + np.log(weights)).sum())
+
+    def quadrature(self, lower: float, upper: float, breaks: ArrayLike = ()) -> tuple[Array, Array]:
+        """Points and weights with ``weights @ g(points)`` the integral of ``g * sf``.
+
+        The range from ``lower`` to ``upper`` is finite, and ``g`` is smooth between ``breaks``.
+        """
+        cuts = np.append(self._edges_up_to(upper), breaks)
+        inside = cuts[(cuts > lower) & (cuts < upper)]
+        x, weights = gauss_rule(np.unique(np.append(inside, [lower, upper])))
+        return x.ravel(), (weights * self.sf(x)).ravel()
+
+    def cell_weights(self, step: float, cells: int) -> Array:
+        """Weights that integrate ``g * sf`` over each cell of a uniform grid from 0.
+
+        Row ``i`` applies to ``g((i + CELL_NODES) * step)``. It is exact if ``g`` is a
+        polynomial of degree 11 on that cell, however rough ``sf`` is there.
+        """
+        weights = np.zeros((cells, len(CELL_NODES)))
+        cells = math.ceil(min(cells, self.upper / step))
+        if cells == 0:
+            return weights
+        weights[:cells] = self.sf((np.arange(cells)[:, None] + CELL_NODES) * step)
+        weights *= CELL_WEIGHTS * step
+
+        # Plain Gauss weights do unless a cell holds an edge or fills much of its panel.
+        edges = self._edges_up_to(cells * step) / step
+        whole = np.arange(cells + 1.0)
+        panel = np.minimum(np.searchsorted(edges, whole[:-1], side="right"), len(edges) - 1)
+        rough = (edges[panel] < whole[1:]) | (edges[panel] - edges[panel - 1] < 4)
+        cuts = np.union1d(edges[edges < cells], np.append(whole[:-1][rough], whole[1:][rough]))
+        if rough.any():
+            x, piece_weights = gauss_rule(cuts)
+            cell = cuts[:-1].astype(int)
+            x, piece_weights, cell = x[rough[cell]], piece_weights[rough[cell]], cell[rough[cell]]
+            masses = piece_weights * step * self.sf(x * step)
+            pieces = np.einsum("pn,pnj->pj", masses, cell_basis(x - cell[:, None]))
+            weights[:cells][rough] = np.add.reduceat(pieces, np.unique(cell, return_index=True)[1])
+        return weights
+
+    def lattice(self, step: float, cells: int) -> Array:
+        """Probabilities at ``0, step, ..., (cells - 1) * step`` that keep the mean.
+
+        Each claim is shared between its two neighbours. What is missing from 1 lies beyond.
+        """
+        mean_tail = self.cell_weights(step, cells).sum(axis=1) / step
+        return np.maximum(-np.diff(mean_tail, prepend=1.0), 0.0)
+
+    def retained(self, share: float, retention: float) -> "Claims":
+        """The distribution of ``min(share * X, retention)``, both above 0."""
+        return Retained(self, share, retention)
+
+    @cached_property
+    def _integrals(self) -> Antiderivative:
+        return Antiderivative(self.sf, self.edges)
+
+    @cached_property
+    def _mean(self) -> float:
+        return self._integrals.total + float(self._power_tail(self.edges[-1], 1))
+
+    def _power_tail(self, x: ArrayLike, order: int) -> Array:
+        """The part of a moment's integral beyond ``x``, for ``x`` at or past the last edge."""
+        if self.tail_index == math.inf:
+            return np.zeros(np.shape(x))
+        if self.tail_index <= order + 1e-9:
+            return np.full(np.shape(x), math.inf)
+        x = np.minimum(x, 1e300)
+        return order * (self.sf(x) ** (1 / order) * x) ** order / (self.tail_index - order)
+
+    def _edges_up_to(self, end: float) -> Array:
+        """The edges, carried on by doubling until they pass ``end``."""
+        last = self.edges[-1]
+        if end <= last or last == 0:
+            return self.edges
+        doublings = np.arange(1, math.ceil(math.log2(end) - math.log2(last)) + 1)
+        return np.append(self.edges, np.ldexp(last, doublings))
+
+
+class Retained(Claims):
+    """The part ``min(share * X, retention)`` of a claim."""
+
+    def __init__(self, gross: Claims, share: float, retention: float) -> None:
+        self._gross, self._share, self._retention = gross, share, retention
+        self.upper = min(share * gross.upper, retention)
+        self.accuracy = gross.accuracy
+        if self.upper == math.inf:
+            self.edges, self.tail_index = share * gross.edges, gross.tail_index
+        else:
+            edges = share * gross._edges_up_to(self.upper / share)
+            self.edges = np.append(edges[edges < self.upper], self.upper)
+
+    def sf(self, x: ArrayLike) -> Array:
+        x = np.asarray(x, dtype=float)
+        return self._gross.sf(x / self._share) * (x < self.upper)
+
+    def rvs(self, size: int, random_state: Any = None) -> Array:
+        return np.minimum(self._share * self._gross.rvs(size, random_state), self._retention)
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        values, masses = self._gross.atoms
+        values = self._share * values
+        if self._retention == math.inf:
+            return values, masses
+        at_cap = self._gross.sf(self._retention / self._share)
+        at_cap = at_cap + masses[values == self._retention].sum()
+        kept = values < self._retention
+        values, masses = np.append(values[kept], self._retention), np.append(masses[kept], at_cap)
+        return values[masses > 0], masses[masses > 0]
+
+    @property
+    def decay_rate(self) -> float:
+        return math.inf if self.upper < math.inf else self._gross.decay_rate / self._share
+
+    def exponential_integral(self, rate: float) -> float:
+        if self.upper < math.inf:
+            return super().exponential_integral(rate)
+        return self._share * self._gross.exponential_integral(rate * self._share)
+
+    def __repr__(self) -> str:
+        return f"min({self._share:g} * {self._gross!r}, {self._retention:g})"

@@ -1,0 +1,141 @@
+"""Mixtures of claim distributions, and the door by which any distribution comes in."""
+
+import math
+import reprlib
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from ruinbook import checks
+from ruinbook.model.claims import Claims
+from ruinbook.model.continuous import Continuous, describe
+from ruinbook.model.discrete import Counted
+from ruinbook.numerics.panels import Array
+
+
+def as_claims(claims: Any) -> Claims:
+    """Check a claim distribution and return it in the form that the solvers use."""
+    if isinstance(claims, Claims):
+        return claims
+    if isinstance(claims, stats.rv_histogram) or hasattr(claims, "xk"):
+        claims = claims.freeze()  # built from data, so there is no parameter to forget
+    families = stats.rv_continuous | stats.rv_discrete
+    if isinstance(claims, families):
+        raise ValueError(
+            f"claims must be a frozen distribution, not the family {claims.name}: "
+            f"call it with its parameters, as in stats.{claims.name}({claims.shapes or ''})"
+        )
+    if not isinstance(getattr(claims, "dist", None), families):
+        raise ValueError(
+            "claims must be a frozen scipy.stats distribution, Empirical(losses) or a Mixture, "
+            f"not {reprlib.repr(claims)}"
+        )
+    with np.errstate(invalid="ignore"):
+        lower, upper = claims.support()
+    if np.ndim(lower) or np.ndim(upper) or math.isnan(lower) or math.isnan(upper):
+        raise ValueError(f"claims must have valid scalar parameters, unlike {describe(claims)}")
+    if lower < 0:
+        raise ValueError(
+            f"claims must not be negative, but {describe(claims)} reaches down to {lower:g}"
+        )
+    kind = Counted if isinstance(claims.dist, stats.rv_discrete) else Continuous
+    return kind(claims, float(lower), float(upper))
+
+
+class Mixture(Claims):
+    """Claims that come from ``components[i]`` with probability ``weights[i]``.
+
+    Parameters
+    ----------
+    components
+        Frozen ``scipy.stats`` distributions, :class:`Empirical` claims or other mixtures.
+    weights
+        One probability for each component. They must sum to 1.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(Mixture([stats.expon(), stats.expon(scale=11)], [0.9, 0.1]).mean(), 12)
+    2.0
+    """
+
+    def __init__(self, components: Iterable[Any], weights: ArrayLike) -> None:
+        if not isinstance(components, Iterable):
+            raise ValueError(f"components must be a list of distributions, not {components!r}")
+        parts = [as_claims(component) for component in components]
+        shares = checks.amounts("weights", weights)
+        if shares.shape != (len(parts),):
+            raise ValueError(
+                f"weights must hold one number for each of the {len(parts)} components, "
+                f"not {reprlib.repr(weights)}"
+            )
+        if (shares < 0).any() or abs(shares.sum() - 1) > 1e-9:
+            raise ValueError(
+                f"weights must not be negative and must sum to 1, but "
+                f"{reprlib.repr(shares.tolist())} sum to {shares.sum():.10g}"
+            )
+        self.components = tuple(p for p, share in zip(parts, shares, strict=True) if share > 0)
+        self.weights = tuple((shares[shares > 0] / shares.sum()).tolist())
+        self.edges = np.unique(np.concatenate([part.edges for part in self.components]))
+        self.upper = max(part.upper for part in self.components)
+        self.tail_index = min(part.tail_index for part in self.components)
+        self.accuracy = max(part.accuracy for part in self.components)
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        values = np.concatenate([part.atoms[0] for part in self.components])
+        masses = [w * part.atoms[1] for part, w in zip(self.components, self.weights, strict=True)]
+        values, group = np.unique(values, return_inverse=True)
+        return values, np.bincount(group, np.concatenate(masses)).astype(float)
+
+    @property
+    def decay_rate(self) -> float:
+        return min(part.decay_rate for part in self.components)
+
+    def sf(self, x: ArrayLike) -> Array:
+        return self._average(lambda part: part.sf(x))
+
+    def rvs(self, size: int, random_state: Any = None) -> Array:
+        generator = np.random.default_rng(random_state)
+        source = generator.choice(len(self.weights), size, p=self.weights)
+        draws = np.empty(size)
+        for index, part in enumerate(self.components):
+            chosen = source == index
+            draws[chosen] = part.rvs(int(chosen.sum()), generator)
+        return draws
+
+    def mean(self) -> float:
+        return self._average(lambda part: part.mean())
+
+    def moment(self, order: int) -> float:
+        return self._average(lambda part: part.moment(order))
+
+    def limited_moment(self, limit: float, order: int) -> float:
+        return self._average(lambda part: part.limited_moment(limit, order))
+
+    def limited_mean(self, x: ArrayLike) -> Array:
+        return self._average(lambda part: part.limited_mean(x))
+
+    def stop_loss(self, x: ArrayLike) -> Array:
+        return self._average(lambda part: part.stop_loss(x))
+
+    def exponential_integral(self, rate: float) -> float:
+        return self._average(lambda part: part.exponential_integral(rate))
+
+    def cell_weights(self, step: float, cells: int) -> Array:
+        return self._average(lambda part: part.cell_weights(step, cells))
+
+    def retained(self, share: float, retention: float) -> Claims:
+        return Mixture([part.retained(share, retention) for part in self.components], self.weights)
+
+    def _average(self, quantity: Callable[[Claims], Any]) -> Any:
+        return sum(
+            w * quantity(part) for part, w in zip(self.components, self.weights, strict=True)
+        )
+
+    def __repr__(self) -> str:
+        return f"Mixture({list(self.components)}, {list(self.weights)})"

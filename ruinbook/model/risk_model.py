@@ -1,0 +1,114 @@
+"""The compound Poisson model of an insurer's surplus."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ruinbook import checks
+from ruinbook.model.claims import Claims
+from ruinbook.model.mixture import as_claims
+from ruinbook.model.treaty import Treaty
+
+
+@dataclass(frozen=True, init=False)
+class RiskModel:
+    """The surplus :math:`U_t = u + ct + \\sigma B_t - S_t` of an insurer with capital :math:`u`.
+
+    :math:`S_t` sums independent claims that arrive as a Poisson process, and :math:`B_t` is a
+    Brownian motion. Any units of money and time will do, if they are used throughout.
+
+    Parameters
+    ----------
+    claims
+        A frozen ``scipy.stats`` distribution on :math:`[0, \\infty)`, :class:`Empirical` claims
+        or a :class:`Mixture`.
+    claim_rate
+        The expected number of claims :math:`\\lambda` in a unit of time.
+    premium_rate, loading
+        Give one: the premium :math:`c` for a unit of time, or the loading :math:`\\theta` in
+        :math:`c = (1 + \\theta) \\lambda \\mu`, where :math:`\\mu` is the mean claim.
+    volatility
+        The size :math:`\\sigma` of the diffusion.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> model = RiskModel(stats.lomax(3, scale=2), claim_rate=2, premium_rate=6)
+    >>> round(model.loading, 12)
+    2.0
+    >>> round(model.reinsure(Treaty(share=0.5), loading=0.3).premium_rate, 12)
+    4.7
+    """
+
+    claims: Claims
+    claim_rate: float
+    premium_rate: float
+    volatility: float
+
+    def __init__(
+        self,
+        claims: Any,
+        claim_rate: float,
+        premium_rate: float | None = None,
+        *,
+        loading: float | None = None,
+        volatility: float = 0.0,
+    ) -> None:
+        if (premium_rate is None) == (loading is None):
+            raise ValueError(
+                "give exactly one of premium_rate and loading, "
+                f"not premium_rate={premium_rate} and loading={loading}"
+            )
+        put = object.__setattr__
+        put(self, "claim_rate", checks.number("claim_rate", claim_rate, above=0))
+        put(self, "volatility", checks.number("volatility", volatility, at_least=0))
+        put(self, "claims", as_claims(claims))
+        if loading is not None:
+            loading = checks.number("loading", loading, at_least=-1)
+            if self.expected_claims == math.inf:
+                raise ValueError(
+                    f"loading={loading:g} sets no premium, since the claims {self.claims!r} "
+                    "have an infinite mean; give premium_rate instead"
+                )
+            premium_rate = (1 + loading) * self.expected_claims
+        put(self, "premium_rate", checks.number("premium_rate", premium_rate, at_least=0))
+
+    @property
+    def expected_claims(self) -> float:
+        """The expected claims :math:`\\lambda \\mu` in a unit of time."""
+        return self.claim_rate * self.claims.mean()
+
+    @property
+    def drift(self) -> float:
+        """The expected profit :math:`c - \\lambda \\mu` in a unit of time."""
+        drift = self.premium_rate - self.expected_claims
+        # A fair premium must not pass for a profit through the rounding of the mean.
+        return 0.0 if abs(drift) <= 4 * self.claims.accuracy * self.premium_rate else drift
+
+    @property
+    def loading(self) -> float:
+        """The loading :math:`\\theta = c / (\\lambda \\mu) - 1`."""
+        if self.expected_claims == 0:
+            return math.inf if self.premium_rate else 0.0
+        return self.drift / self.expected_claims if self.expected_claims < math.inf else -1.0
+
+    def net_premium(self, treaty: Treaty, loading: float) -> float:
+        """The premium rate left after paying for ``treaty``, which may be negative."""
+        checks.instance("treaty", treaty, Treaty)
+        loading = checks.number("the reinsurer's loading", loading, above=-1)
+        left = self.premium_rate - (1 + loading) * self.claim_rate * treaty.ceded_mean(self.claims)
+        return 0.0 if abs(left) <= 4 * self.claims.accuracy * self.premium_rate else left
+
+    def reinsure(self, treaty: Treaty, loading: float) -> "RiskModel":
+        """The model net of ``treaty``, bought at ``1 + loading`` times the expected ceded claims.
+
+        The diffusion is not ceded. A treaty that costs more than the premium is refused.
+        """
+        left = self.net_premium(treaty, loading)
+        if left < 0:
+            raise ValueError(
+                f"{treaty} at loading={loading:g} costs {self.premium_rate - left:g}, more than "
+                f"the premium rate {self.premium_rate:g}; keep a larger share or retention"
+            )
+        claims = treaty.retained_claims(self.claims)
+        return RiskModel(claims, self.claim_rate, left, volatility=self.volatility)

@@ -1,0 +1,106 @@
+"""Integration of a function over panels on each of which it is nearly a polynomial."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Function = Callable[[Array], Array]
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def unit_gauss(order: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+PANEL_NODES, PANEL_WEIGHTS = unit_gauss(20)
+CELL_NODES, CELL_WEIGHTS = unit_gauss(12)
+
+# Column j: the Legendre series of the polynomial that is 1 at cell node j and 0 at the others.
+_LAGRANGE = np.linalg.inv(legendre.legvander(2 * CELL_NODES - 1, len(CELL_NODES) - 1))
+_LAGRANGE_INTEGRAL = legendre.legint(_LAGRANGE, lbnd=-1, scl=0.5)
+
+# The probes include both ends of a panel, so that a kink cannot hide beside an edge.
+_PROBES = (chebyshev.chebpts2(25) + 1) / 2
+_LAST_TERMS = np.linalg.inv(chebyshev.chebvander(2 * _PROBES - 1, 24))[-3:].T
+_MOST_ROUGH_PANELS = 4000
+
+
+def gauss_rule(edges: Array) -> tuple[Array, Array]:
+    """Nodes and weights, one row for each panel between consecutive ``edges``."""
+    widths = np.diff(edges)[:, None]
+    return edges[:-1, None] + widths * PANEL_NODES, widths * PANEL_WEIGHTS
+
+
+def cell_basis(t: Array) -> Array:
+    """The Lagrange polynomials of the cell nodes at ``t`` in [0, 1], along a new last axis."""
+    return legendre.legvander(2 * t - 1, len(CELL_NODES) - 1) @ _LAGRANGE
+
+
+def cell_basis_integral(t: Array) -> Array:
+    """The integrals of :func:`cell_basis` from 0 to ``t``."""
+    return legendre.legvander(2 * t - 1, len(CELL_NODES)) @ _LAGRANGE_INTEGRAL
+
+
+def refine(function: Function, edges: Array, scale: float) -> tuple[Array, float]:
+    """Split panels until ``function``, which is not negative, is a polynomial on each.
+
+    The test is relative to the function's size on the panel, so far tails keep their digits.
+    ``scale`` is a length below which detail matters only in proportion to its width. Returns
+    the new edges and an estimate of the integral of whatever stayed unresolved.
+    """
+    lows, highs = edges[:-1], edges[1:]
+    found = [edges]
+    while True:
+        widths = highs - lows
+        values = function(lows[:, None] + widths[:, None] * _PROBES)
+        roughness = np.abs(values @ _LAST_TERMS).max(axis=1)
+        size = values.max(axis=1)
+        # Rounding x moves the value by about eps * x * slope, which no split can cure.
+        noise = 8 * EPSILON * (highs / widths) * (size - values.min(axis=1))
+        # A value of exp(-z) is only as good as z, so far tails get more room.
+        room = 2e-13 * (1 + np.abs(np.log(size + 1e-300)))
+        allowed = size * (room + 1e-17 * (highs + scale) / widths) + noise + 1e-300
+        rough = (roughness > allowed) & (widths > 64 * EPSILON * highs)
+        if not rough.any() or rough.sum() > _MOST_ROUGH_PANELS:
+            return np.unique(np.concatenate(found)), float(roughness[rough] @ widths[rough])
+        cuts = np.linspace(lows[rough], highs[rough], 5, axis=1)
+        lows, highs = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+        found.append(lows)
+
+
+class Antiderivative:
+    """Integrals of ``function`` below and above any point, each summed from its own end."""
+
+    def __init__(self, function: Function, edges: Array) -> None:
+        self._function, self._edges = function, edges
+        areas = self._integral(edges[:-1], edges[1:])
+        self._below = np.append(0.0, np.cumsum(areas))
+        self._above = np.append(np.cumsum(areas[::-1])[::-1], 0.0)
+        self.total = float(self._above[0])
+
+    def below(self, x: ArrayLike) -> Array:
+        """The integral from the first edge to ``x``."""
+        x = np.clip(x, self._edges[0], self._edges[-1])
+        edge = np.searchsorted(self._edges, x, side="right") - 1
+        return self._below[edge] + self._integral(self._edges[edge], x)
+
+    def above(self, x: ArrayLike) -> Array:
+        """The integral from ``x`` to the last edge."""
+        x = np.clip(x, self._edges[0], self._edges[-1])
+        edge = np.searchsorted(self._edges, x)
+        return self._above[edge] + self._integral(x, self._edges[edge])
+
+    def _integral(self, low: Array, high: Array) -> Array:
+        starts, widths = np.ravel(low), np.ravel(high - low)
+        result = np.empty_like(widths)
+        for first in range(0, len(widths), 50_000):  # in blocks, to bound the memory
+            block = slice(first, first + 50_000)
+            nodes = starts[block, None] + widths[block, None] * PANEL_NODES
+            result[block] = self._function(nodes) @ PANEL_WEIGHTS * widths[block]
+        return result.reshape(np.shape(low))
