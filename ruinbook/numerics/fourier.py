@@ -1,0 +1,140 @@
+"""Laplace transforms on a vertical line by FFT, and their inversion by a filtered series.
+
+A function on ``[0, reach]`` is damped, repeated with period ``4 * reach`` and expanded as a
+Fourier series, whose coefficients are its Laplace transform on a vertical line. A smooth filter
+makes the series converge faster than any power of the step, except close to a kink.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from ruinbook.numerics.panels import (
+    CELL_NODES,
+    CELL_WEIGHTS,
+    EPSILON,
+    Array,
+    cell_basis_integral,
+)
+
+ComplexArray = NDArray[np.complex128]
+Indices = NDArray[np.intp]
+
+PERIODS = 4
+DAMPING = 30.0  # the next period leaks in at exp(-30); rounding grows by at most exp(30 / 4)
+ALIASING = math.exp(-DAMPING)
+CELLS_PER_GAP = 42  # cells between a point and a kink for the filter to hide the kink
+_SHARPNESS = 34.0
+
+# Turns the nodal weights of f on a unit cell into those of the integral of f up to the cell's end.
+_INTEGRATE = cell_basis_integral(CELL_NODES)
+
+
+class Inverse(NamedTuple):
+    """Values of a series, with the errors from cutting it off and from rounding."""
+
+    value: Array
+    truncation: Array
+    rounding: Array
+
+
+class Contour:
+    """The points ``s`` at which to know a transform in order to invert it on ``(0, reach)``.
+
+    The function grows no faster than ``exp(growth * x)``. A negative ``growth`` keeps the
+    relative accuracy of a decaying function. There are at least ``cells`` cells.
+    """
+
+    def __init__(self, reach: float, cells: float, growth: float = 0.0) -> None:
+        # Twelve nodes resolve exp(-s x) only while |s| * step stays near pi.
+        self.cells = fft.next_fast_len(math.ceil(max(cells, abs(growth) * reach)), real=True)
+        self.reach, self.step, self.growth = reach, reach / self.cells, growth
+        self.period = PERIODS * reach
+        self.abscissa = growth + DAMPING / self.period
+        self.s = self.abscissa + 2j * math.pi / self.period * np.arange(PERIODS * self.cells // 2)
+
+    def transform(self, weights: Array) -> ComplexArray:
+        """The transform of a function cut off at ``reach``, from its cell weights."""
+        # Beyond exp(700) the weights have underflowed, so the cap changes nothing.
+        decay = np.exp(np.minimum(-self.abscissa * self.step * np.arange(self.cells), 700))
+        inside = np.exp(-self.abscissa * self.step * CELL_NODES)
+        damped = weights.T * decay * inside[:, None]
+        spectra = fft.rfft(damped, PERIODS * self.cells)[:, :-1]
+        return np.einsum("jk,jk->k", spectra, _node_phases(len(self.s)))
+
+    def integrate_down(self, weights: Array, at_reach: float = 0.0) -> Array:
+        """The cell weights of ``at_reach`` plus the integral of a function from x to ``reach``."""
+        areas = np.append(weights.sum(axis=1)[1:], at_reach)
+        above = np.cumsum(areas[::-1], dtype=np.longdouble)[::-1].astype(float)
+        return self.step * (weights @ _INTEGRATE + above[:, None] * CELL_WEIGHTS)
+
+    def invert(self, values: ComplexArray, x: Array, condition: Array | float = 1.0) -> Inverse:
+        """``exp(-growth * x)`` times the function whose transform at ``s`` is ``values``.
+
+        ``condition`` says how many roundings each of ``values`` is worth. The truncation error
+        is twice the envelope of the series' top octave, which cannot vanish by an accident of
+        phase, and which exceeds all higher octaves together near any kink.
+        """
+        terms = _filters(len(self.s)) * values
+        sums = _power_series(terms, 2 * math.pi / self.period * x)
+        undamp = 2 / self.period * np.exp(DAMPING / self.period * x)
+        noise = 4 * EPSILON * np.sum(np.abs(terms[0]) * condition)
+        return Inverse(sums[0].real * undamp, 2 * np.abs(sums[1]) * undamp, noise * undamp)
+
+
+def bands(x: Array, ratio: float) -> Iterator[Indices]:
+    """Indices that split positive ``x`` into groups, each spanning at most a factor ``ratio``."""
+    order = np.argsort(x)
+    ordered, end = x[order], len(x)
+    while end:
+        start = int(np.searchsorted(ordered, ordered[end - 1] / ratio))
+        yield order[start:end]
+        end = start
+
+
+def _phases(angles: Array, count: int) -> tuple[ComplexArray, ComplexArray]:
+    """Two short tables whose products are ``exp(1j * angles * k)`` for every ``k < count``."""
+    width = math.isqrt(count - 1) + 1
+    steps = np.arange(width)
+    return np.exp(1j * np.outer(angles, steps)), np.exp(1j * np.outer(angles, steps * width))
+
+
+def _power_series(terms: ComplexArray, angles: Array) -> ComplexArray:
+    """Each row's sum of ``terms[k] * exp(1j * k * angle)``, as matrix products."""
+    rows, count = terms.shape
+    width = math.isqrt(count - 1) + 1
+    square = np.zeros((rows, width * width), dtype=complex)
+    square[:, :count] = terms
+    sums = np.empty((rows, len(angles)), dtype=complex)
+    for first in range(0, len(angles), 1024):
+        fine, coarse = _phases(angles[first : first + 1024], count)
+        partial = (square.reshape(-1, width) @ fine.T).reshape(rows, width, -1)
+        sums[:, first : first + 1024] = np.einsum("rwx,xw->rx", partial, coarse)
+    return sums
+
+
+@lru_cache(maxsize=4)
+def _node_phases(count: int) -> ComplexArray:
+    fine, coarse = _phases(-math.pi / count * CELL_NODES, count)
+    return (coarse[:, :, None] * fine[:, None, :]).reshape(len(CELL_NODES), -1)[:, :count]
+
+
+@lru_cache(maxsize=4)
+def _filters(count: int) -> Array:
+    """The low-pass filter, and its top octave: itself less the filter of half its width."""
+    full = low_pass(count)
+    top = full - np.append(low_pass(count // 2), np.zeros(count - count // 2))
+    full[0] /= 2
+    return np.array([full, top])
+
+
+def low_pass(count: int) -> Array:
+    """Weights that fall from 1 to 0 as the integral of a Kaiser window."""
+    place = (2 * np.arange(count) + 1) / count - 1
+    above = np.cumsum(special.i0(_SHARPNESS * np.sqrt(1 - place**2)))[::-1]
+    return above / above[0]

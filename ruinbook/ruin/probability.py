@@ -1,0 +1,81 @@
+"""The probability of ruin, with or without a horizon."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinbook import checks
+from ruinbook.estimate import AccuracyError, Estimate
+from ruinbook.model.risk_model import RiskModel
+from ruinbook.numerics.panels import Array
+from ruinbook.ruin.ultimate import ultimate_ruin
+
+DEFAULT_TOL = 1e-8
+MOST_CAPITALS = 10_000_000
+
+
+def best_ruin(model: RiskModel, capitals: Array, horizon: float, tol: float | None) -> Estimate:
+    """Ruin probabilities at checked capitals, as close to ``tol`` as the solvers can come."""
+    if horizon == math.inf:
+        return ultimate_ruin(model, capitals, min(tol or DEFAULT_TOL, 1e-6))
+    if horizon == 0:
+        return Estimate(np.zeros_like(capitals), 0.0, "no time passes", "bound")
+    from ruinbook.ruin.finite import finite_ruin
+
+    return finite_ruin(model, capitals, horizon, tol)
+
+
+def ruin_probability(
+    model: RiskModel, capital: ArrayLike, horizon: float = math.inf, tol: float | None = None
+) -> Estimate:
+    """The probability :math:`\\psi(u, T)` that the surplus falls below zero by the horizon.
+
+    With no horizon, small probabilities also keep six significant digits, and ruin is
+    certain unless the premium exceeds the expected claims. A negative capital is ruined already.
+
+    Parameters
+    ----------
+    model
+        The surplus process. For reinsurance, pass ``model.reinsure(treaty, loading)``.
+    capital
+        One amount :math:`u`, or up to ten million in any order.
+    horizon
+        The time :math:`T`, in the unit of the model's rates.
+    tol
+        The absolute error allowed, by default 1e-8. Within a horizon the default is an aim,
+        which rough claims can miss: the result's ``error`` says what was reached.
+
+    Raises
+    ------
+    AccuracyError
+        If the tolerance cannot be reached.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> model = RiskModel(stats.lomax(3, scale=2), claim_rate=2, premium_rate=3)
+    >>> ruin_probability(model, [0, 10, 100]).value.round(8)
+    array([0.66666667, 0.11150337, 0.00093755])
+    """
+    checks.instance("model", model, RiskModel)
+    if np.size(capital) > MOST_CAPITALS:
+        raise ValueError(f"capital may hold {MOST_CAPITALS:,} amounts, not {np.size(capital):,}")
+    capitals = checks.amounts("capital", capital)
+    horizon = checks.number("horizon", horizon, at_least=0, infinite=True)
+    aim = DEFAULT_TOL if tol is None else checks.probability("tol", tol)
+
+    solvent = (capitals >= 0) & (capitals < math.inf)
+    found = best_ruin(model, capitals[solvent], horizon, None if tol is None else aim)
+    certain = horizon == math.inf and model.drift <= 0 and (model.drift < 0 or model.loading == 0)
+    value = np.where(capitals < 0, 1.0, float(certain))
+    error = np.zeros_like(value)
+    value[solvent], error[solvent] = found.value, found.error
+
+    worst = np.max(error, initial=0.0)
+    if not worst <= aim and (tol is not None or horizon == math.inf):
+        raise AccuracyError(
+            f"tol={aim:g} cannot be reached for this model: the error at capital "
+            f"{capitals.flat[np.argmax(error)]:g} is {worst:.1e}; pass a tol above that"
+        )
+    return Estimate(value, error, found.method, found.kind)

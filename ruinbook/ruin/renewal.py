@@ -1,0 +1,180 @@
+"""The renewal equation behind ruin probabilities and the scale function.
+
+With :math:`\\hat\\pi` the Laplace transform of the stop-loss function, the surplus has the Laplace
+exponent :math:`\\kappa(s) = s(d + sG)`, where :math:`d` is the drift and
+:math:`G = \\sigma^2/2 + \\lambda\\hat\\pi(s)`. The scale function has the transform
+:math:`1/(\\kappa(s) - \\delta)`. Its values up to a point depend on the claims only up to that
+point, so one FFT of the claims' tail gives them all.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ruinbook.model.claims import Claims
+from ruinbook.model.risk_model import RiskModel
+from ruinbook.numerics.fourier import ALIASING, CELLS_PER_GAP, ComplexArray, Contour, bands
+from ruinbook.numerics.panels import Array, Function, gauss_rule
+
+MOST_CELLS = 2**18
+METHOD = "filtered Fourier series of the scale function"
+
+# A gamma density of shape 2 or 3 is a polynomial between these points, and nothing beyond them.
+_GAMMA_EDGES = np.array([0.0, 6, 16, 30, 45])
+
+
+class RoughTerm(NamedTuple):
+    """A term of a series that holds kinks, and is known without the series.
+
+    It is ``factor * function``, a tail or stop-loss function of ``claims`` with the given
+    ``transform``, averaged over ``layers`` of the diffusion's exponential boundary layer.
+    """
+
+    factor: float
+    claims: Claims
+    function: Function
+    transform: ComplexArray
+    layers: int
+
+
+class Series(NamedTuple):
+    """A transform, the roundings that it is worth, and a way to find its rough terms."""
+
+    values: ComplexArray
+    condition: Array
+    rough_terms: Callable[[], list[RoughTerm]]
+
+
+class Renewal(ABC):
+    """Solves for one function of the surplus, refining only where it has to.
+
+    A first pass covers each factor of ten in capital with one coarse grid, which is enough away
+    from kinks. The points that remain get narrower grids, with the kinks taken out.
+    """
+
+    derivative = 0
+
+    def __init__(self, model: RiskModel) -> None:
+        self.model = model
+        premium, variance = model.premium_rate, model.volatility**2
+        self.layer = variance / (2 * premium) if premium else math.inf
+
+    @abstractmethod
+    def series(self, contour: Contour, tail: Array) -> Series:
+        """The transform on ``contour``, given the cell weights of the claims' tail."""
+
+    @abstractmethod
+    def growth(self, reach: float, refined: bool) -> float:
+        """A rate of growth that the function does not exceed on ``[0, reach]``."""
+
+    @abstractmethod
+    def wanted(self, x: Array, value: Array) -> Array:
+        """The error to aim at."""
+
+    def envelope(self, x: Array, value: Array) -> Array | float:
+        """A bound on ``exp(-growth * x)`` times the function, one period further on."""
+        return 1.0
+
+    def rescale(self, x: Array, growth: float) -> Array | float:
+        """The factor that turns ``exp(-growth * x)`` times the function into the answer."""
+        return np.exp(growth * x)
+
+    def solve(self, x: Array) -> tuple[Array, Array]:
+        """Values and errors at positive ``x``."""
+        value, error, settled = np.empty_like(x), np.empty_like(x), np.zeros(len(x), dtype=bool)
+        for band in bands(x, 10.5):
+            low, high = x[band[0]], x[band[-1]]
+            reach = high + min(low, high / 2)
+            cells = CELLS_PER_GAP * reach / (reach - high)
+            contour = self._contour(reach, cells, self.growth(reach, refined=False))
+            value[band], error[band], _ = self._pass(contour, x[band], refined=False)
+            settled[band] = error[band] <= self.wanted(x[band], value[band])
+
+        left = np.flatnonzero(~settled)
+        for band in bands(x[left], 2.0):
+            band, cells = left[band], 512
+            reach = 1.25 * x[band[-1]]
+            growth = self.growth(reach, refined=True)
+            while band.size:
+                contour = self._contour(reach, cells, growth)
+                better, smaller, curable = self._pass(contour, x[band], refined=True)
+                gain = smaller < error[band]
+                value[band[gain]], error[band[gain]] = better[gain], smaller[gain]
+                excess = error[band] / np.maximum(self.wanted(x[band], value[band]), 1e-320)
+                again = (excess > 1) & (curable > smaller / 2) & (contour.cells < MOST_CELLS)
+                # The error falls at least as the square of the step.
+                cells = contour.cells * 2 ** (1 if excess.max() < 4 else 2)
+                band = band[again]
+        return value, error
+
+    def _contour(self, reach: float, cells: float, growth: float) -> Contour:
+        if abs(growth) * reach > MOST_CELLS:
+            raise ValueError(
+                f"the amount {reach / 1.5:g} is beyond the solver's limit of about "
+                f"{MOST_CELLS / abs(growth) / 1.5:g} for this model; ask for a smaller one"
+            )
+        return Contour(reach, min(cells, MOST_CELLS), growth)
+
+    def _pass(self, contour: Contour, x: Array, refined: bool) -> tuple[Array, Array, Array]:
+        """Values, errors, and the part of each error that a finer grid would cure."""
+        tail = self.model.claims.cell_weights(contour.step, contour.cells)
+        values, condition, rough_terms = self.series(contour, tail)
+        # A thick boundary layer smooths the kinks by itself.
+        smoothed = (
+            refined and self.layer < contour.reach / 200 and self.layer * contour.growth > -0.3
+        )
+        exact = np.zeros_like(x)
+        for term in rough_terms() if smoothed else []:
+            whole = term.factor * term.transform / (1 + self.layer * contour.s) ** term.layers
+            condition = (condition * np.abs(values) + np.abs(whole)) / (
+                np.abs(values - whole) + 1e-300
+            )
+            values = values - whole
+            exact += term.factor * self._through_layers(term, x)
+        value, truncation, rounding = contour.invert(values, x, condition)
+        scale = self.rescale(x, contour.growth)
+        exact *= self.rescale(x, contour.growth) / np.exp(np.clip(contour.growth * x, -700, 700))
+        curable = truncation * scale + self._unseen_kinks(
+            contour, x, smoothed, value * scale + exact
+        )
+        fixed = (rounding + ALIASING * self.envelope(x, value)) * scale
+        return value * scale + exact, curable + fixed, curable
+
+    def _through_layers(self, term: RoughTerm, x: Array) -> Array:
+        """The mean of ``term.function(x - layer * Y)``, for a gamma variable ``Y``."""
+        if self.layer == 0:
+            return term.function(x)
+        edges, means = term.claims.edges, np.empty_like(x)
+        for index, point in enumerate(x):
+            window = np.searchsorted(edges, [point - _GAMMA_EDGES[-1] * self.layer, point])
+            kinks = np.minimum((point - edges[slice(*window)]) / self.layer, _GAMMA_EDGES[-1])
+            y, weights = gauss_rule(np.union1d(_GAMMA_EDGES, kinks))
+            density = y ** (term.layers - 1) * np.exp(-y) / math.factorial(term.layers - 1)
+            below = np.minimum(point - self.layer * y, np.nextafter(point, 0))
+            means[index] = np.sum(weights * density * term.function(below))
+        return means
+
+    def _unseen_kinks(self, contour: Contour, x: Array, smoothed: bool, value: Array) -> Array:
+        """Room for evenly spaced atoms, whose ripple may lie wholly above the series' top octave.
+
+        Sums of m atoms put jumps in the m-th derivative. One of the m is at least x / m.
+        """
+        places, masses = self.model.claims.atoms
+        if len(places) < 2:
+            return np.zeros_like(x)
+        fewest = np.maximum(np.ceil(0.9 * x / places[-1]), 1 + smoothed * (1 + self.derivative))
+        heaviest = np.maximum.accumulate(masses[::-1])[::-1]
+        frequency = max(math.pi / 2 / contour.step, 2 * math.pi / places[-1])
+        speed = self.model.premium_rate + self.model.volatility**2 / 2 * frequency
+        ratio = min(2 * self.model.claim_rate / (speed * frequency), 0.5)
+        mass = heaviest[np.minimum(np.searchsorted(places, 0.9 * x / fewest), len(places) - 1)]
+        return (
+            self.jump(x, speed, value) * mass * ratio**fewest * frequency**self.derivative / math.pi
+        )
+
+    @abstractmethod
+    def jump(self, x: Array, speed: float, value: Array) -> Array | float:
+        """The answer's jump at zero capital, were the surplus to rise at ``speed``."""

@@ -1,0 +1,88 @@
+"""The probability of ruin with no horizon, :math:`\\psi = 1 - (c - \\lambda\\mu) W`."""
+
+import math
+
+import numpy as np
+
+from ruinbook.estimate import Estimate
+from ruinbook.model.risk_model import RiskModel
+from ruinbook.numerics.fourier import Contour
+from ruinbook.numerics.panels import CELL_NODES, EPSILON, Array
+from ruinbook.ruin.renewal import METHOD, Renewal, RoughTerm, Series
+
+RELATIVE_AIM = 4e-7
+_STEEPEST = 2000.0  # no probability above 1e-300 needs more tilt than this over one grid
+
+
+class _Ruin(Renewal):
+    """The transform :math:`1/s - d/\\kappa(s) = G/(d + sG)`, free of cancellation."""
+
+    def __init__(self, model: RiskModel, tol: float) -> None:
+        super().__init__(model)
+        self.tol, self.drift = tol, model.drift
+
+    def series(self, contour: Contour, tail: Array) -> Series:
+        model, claims = self.model, self.model.claims
+        stop_loss = contour.transform(
+            contour.integrate_down(tail, float(claims.stop_loss(contour.reach)))
+        )
+        spread = model.volatility**2 / 2 + model.claim_rate * stop_loss
+        exponent = self.drift + contour.s * spread
+
+        def rough_terms() -> list[RoughTerm]:
+            factor = self.drift * model.claim_rate / model.premium_rate**2
+            return [RoughTerm(factor, claims, claims.stop_loss, stop_loss, 2)]
+
+        return Series(spread / exponent, 1 + self.drift / np.abs(exponent), rough_terms)
+
+    def growth(self, reach: float, refined: bool) -> float:
+        """Minus the adjustment coefficient of the model with each deficit capped at ``reach``.
+
+        That model has the same ruin probabilities below ``reach``, and it has a coefficient
+        however heavy the tail. Tilting by it keeps the relative accuracy of tiny probabilities.
+        """
+        if not refined:
+            return 0.0
+        model, cells = self.model, 512
+        weights = model.claim_rate * model.claims.cell_weights(reach / cells, cells)
+        beyond = model.claim_rate * float(model.claims.stop_loss(reach))
+        used = weights.sum(axis=1) > 0
+        places = (np.flatnonzero(used)[:, None] + CELL_NODES) / cells
+        low, high = 0.0, _STEEPEST
+        while high - low > 0.02:
+            tilt = (low + high) / 2
+            outgo = np.sum(weights[used] * np.expm1(np.minimum(tilt * places, 700)))
+            outgo += beyond * math.expm1(min(tilt, 700)) + model.volatility**2 / 2 * tilt / reach
+            low, high = (tilt, high) if outgo < self.drift else (low, tilt)
+        return -low / reach
+
+    def wanted(self, x: Array, value: Array) -> Array:
+        return np.clip(RELATIVE_AIM * value, 1e-300, self.tol / 2)
+
+    def jump(self, x: Array, speed: float, value: Array) -> float:
+        return self.drift / speed
+
+
+def ultimate_ruin(model: RiskModel, capitals: Array, tol: float) -> Estimate:
+    """Ruin probabilities at finite capitals of at least 0, as close to ``tol`` as can be."""
+    claims, drift = model.claims, model.drift
+    if claims.mean() == 0 and model.volatility == 0:
+        return Estimate(np.zeros_like(capitals), 0.0, "there are no claims", "bound")
+    if drift <= 0:
+        return Estimate(np.ones_like(capitals), 0.0, "no expected profit: ruin is certain", "bound")
+
+    at_zero = 1.0 if model.volatility else model.expected_claims / model.premium_rate
+    value, error = np.full_like(capitals, at_zero), np.zeros_like(capitals)
+    positive = capitals > 1e-30 * min(claims.mean() or math.inf, _boundary_layer(model))
+    with np.errstate(over="ignore", under="ignore"):
+        value[positive], error[positive] = _Ruin(model, tol).solve(capitals[positive])
+    value = np.clip(value, 0.0, at_zero)
+
+    # An error in the mean claim moves the drift, and with it the exponent of the decay.
+    drift_error = (claims.accuracy + EPSILON) * model.premium_rate / drift
+    error += value * (4 * EPSILON + drift_error) * (1 - np.log(np.maximum(value, 1e-300)))
+    return Estimate(value, np.maximum(error, 1e-300), METHOD)
+
+
+def _boundary_layer(model: RiskModel) -> float:
+    return model.volatility**2 / (2 * model.premium_rate) or math.inf
