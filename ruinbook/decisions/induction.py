@@ -1,0 +1,165 @@
+"""Bellman's recursion for the best treaty, on grids that refine until the answer settles."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+from tqdm import tqdm
+
+from ruinbook.numerics.curves import Curve, Envelope, upper_envelope
+from ruinbook.numerics.laplace_grid import LaplaceGrid
+from ruinbook.numerics.panels import Array
+from ruinbook.ruin.year_laws import Law, rise
+from ruinbook.ruin.year_step import times_in_year, year_step
+
+COARSEST = 128  # cells
+MAX_WORK, MAX_BYTES = 3e11, 1e9  # work is counted in units of roughly a nanosecond
+_LONG_WORK = 4e9  # a progress bar shows above this
+_USABLE = 0.7  # the part of a grid's span on which it answers
+
+
+@dataclass(frozen=True)
+class Solution:
+    """For each remaining term from 1: the best chance of survival, and the harm of the span."""
+
+    best: list[Envelope]
+    truncation: list[Array]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A choice among ``laws``, made afresh each year or, if ``static``, once."""
+
+    laws: Sequence[Law]
+    years: int
+    monitoring: str
+    floored: bool
+    static: bool
+
+    @property
+    def reach(self) -> float:
+        """More than the surplus can gain in a year."""
+        return max(rise(law, 1, deviations=9) for law in self.laws)
+
+    def cost(self, span: float, cells: int) -> tuple[float, float]:
+        """Roughly the work and the bytes that :meth:`solve` needs."""
+        size, count = cells * (1 + self.reach / span), len(self.laws)
+        work, held = 3e4 + 40 * size, 64 * size
+        if self.monitoring == "continuous":
+            times = max(times_in_year(law, cells) for law in self.laws)
+            work += times * size * (1 + 150 / self.years)
+            held += times * size * (8 + 100 / count)
+        elif any(len(law.atoms[0]) for law in self.laws):
+            work += 3e5 + (600 + 30 * max(len(law.atoms[0]) for law in self.laws)) * size
+        return count * (self.years * work + 600 * size), count * held + 32 * self.years * cells
+
+    def solve(self, span: float, cells: int, progress: bool | None = False) -> Solution:
+        """Work backwards from the horizon on one grid."""
+        grid = LaplaceGrid(span, cells, self.reach)
+        if progress is None:
+            progress = self.cost(span, cells)[0] > _LONG_WORK
+
+        def counted(items: Sequence, unit: str) -> Iterator:
+            label = f"Grid of {cells} cells"
+            return iter(tqdm(items, label, unit=unit, leave=False) if progress else items)
+
+        laws = counted(self.laws, "treaty")
+        steps = [year_step(law, grid, self.monitoring, self.floored) for law in laws]
+        curves = [Curve(span, np.ones(cells + 1))] * len(steps)
+        solution = Solution([], [])
+        for term in counted(range(1, self.years + 1), "year"):
+            curves = [step(curve) for step, curve in zip(steps, curves, strict=True)]
+            best = upper_envelope(curves)
+            if not self.static:
+                curves = [best.curve] * len(steps)
+            solution.best.append(best)
+            solution.truncation.append(self._truncation(curves, best.curve, term))
+        return solution
+
+    def span(self, tol: float) -> float:
+        """A range of surplus so wide that cutting it off costs well under ``tol``."""
+        few = np.unique(np.linspace(0, len(self.laws) - 1, 4).round().astype(int))
+        trial = replace(self, laws=[self.laws[i] for i in few])
+        deviation = math.sqrt(max(law.variance for law in self.laws))
+        span = max(4 * deviation, self.reach / 8) or 1.0
+        while trial.solve(span, COARSEST).truncation[-1][round(_USABLE * COARSEST)] > tol / 50:
+            span *= 1.3
+        return span
+
+    def _truncation(self, curves: list[Curve], best: Curve, term: int) -> Array:
+        """A bound on what is lost by treating any surplus above the span as the span.
+
+        It is the chance of getting there, times the chance of ruin from there.
+        """
+        drift = max(max(law.drift, 0) for law in self.laws)
+        variance = max(law.variance for law in self.laws) or 1.0
+        room = np.maximum(best.span - best.nodes - term * drift, 0)
+        chance = np.exp(-((room / math.sqrt(2 * term * variance)) ** 2))
+        rivals = np.array([curve.values for curve in curves] if self.static else [best.values])
+        return (rivals + np.abs(1 - rivals[:, -1:]) * chance).max(axis=0) - best.values
+
+
+class Refinement:
+    """Solutions of a problem on ever finer and wider grids, each computed when first needed.
+
+    A capital is answered from the coarsest grid that meets ``tol`` there, so the answer does not
+    depend on what else was asked. No grid past the first three may cost more than ``patience``.
+    """
+
+    def __init__(self, problem: Problem, tol: float, patience: float, progress: bool | None):
+        self._problem, self._tol = problem, tol
+        self._patience, self._progress = patience, progress
+        self._solutions: dict[tuple[float, int], Solution] = {}
+        if not self._affordable(problem.reach or 1.0, 4 * COARSEST, MAX_WORK):
+            raise ValueError(
+                f"{len(problem.laws)} treaties over years={problem.years} would take more than "
+                "about five minutes or 1 GB; use fewer treaties or fewer years"
+            )
+        self.span = problem.span(tol)
+        self._compare(self.span, 4 * COARSEST, np.empty(0), 1)
+
+    def settle(self, capital: Array, term: int) -> Iterator[tuple[NDArray, Solution, Array]]:
+        """Yield positions in ``capital``, the solution that answers them, and their errors."""
+        span, waiting = self.span, np.ones(len(capital), dtype=bool)
+        while waiting.any():
+            cells, places = 4 * COARSEST, np.flatnonzero(waiting & (capital <= _USABLE * span))
+            while len(places):
+                solution, error, cut = self._compare(span, cells, capital[places], term)
+                wide_enough = cut <= self._tol / 4  # the others wait for a wider span
+                last = not self._affordable(span, 2 * cells, self._patience)
+                done = wide_enough & (last | (error + cut <= self._tol))
+                if done.any():
+                    yield places[done], solution, (error + cut)[done]
+                waiting[places[done]] = False
+                cells, places = 2 * cells, places[wide_enough & ~done]
+            span *= 4
+
+    def _compare(
+        self, span: float, cells: int, capital: Array, term: int
+    ) -> tuple[Solution, Array, Array]:
+        """The solution on one grid, with its errors from the step and from the span."""
+        solutions = [self._solution(span, cells // factor) for factor in (1, 2, 4)]
+        fine, middle, coarse = (solution.best[term - 1].curve for solution in solutions)
+
+        def change(x: Array) -> Array:
+            # Two grids can agree by chance, so the change before the last one counts too.
+            return np.maximum(2 * np.abs(fine(x) - middle(x)), np.abs(middle(x) - coarse(x)) / 8)
+
+        nearby = np.interp(capital, fine.nodes, ndimage.maximum_filter1d(change(fine.nodes), 13))
+        if self._problem.monitoring == "continuous":
+            nearby[capital == 0] = 0  # it has a formula of its own, better than its neighbours'
+        error = np.maximum(nearby, change(capital)) + 1e-9 + 1e-11 * term
+        cut = np.interp(capital, fine.nodes, solutions[0].truncation[term - 1])
+        return solutions[0], error, cut
+
+    def _solution(self, span: float, cells: int) -> Solution:
+        if (span, cells) not in self._solutions:
+            self._solutions[span, cells] = self._problem.solve(span, cells, self._progress)
+        return self._solutions[span, cells]
+
+    def _affordable(self, span: float, cells: int, most_work: float) -> bool:
+        work, held = self._problem.cost(span, cells)
+        return work <= most_work and held <= MAX_BYTES

@@ -1,0 +1,110 @@
+"""Functions on a uniform grid whose jumps are kept apart, in their exact places."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ruinbook.numerics.panels import Array
+
+_SMALLEST_JUMP = 1e-9
+_SAME_PLACE = 1e-13  # of the span: a point this close to a jump counts as past it
+_TIE = 1e-10  # curves this close are equal but for rounding
+
+
+def strongest(places: Array, sizes: Array, most: int, span: float) -> tuple[Array, Array]:
+    """Merge the point masses that coincide, and keep the ``most`` largest in order of place."""
+    order = np.flatnonzero(np.abs(sizes) > _SMALLEST_JUMP / 100)
+    order = order[np.argsort(places[order])]
+    places, sizes = places[order], sizes[order]
+    first = np.flatnonzero(np.diff(places, prepend=-np.inf) > 4 * _SAME_PLACE * span)
+    places, sizes = places[first], np.add.reduceat(sizes, first)
+    kept = np.sort(np.argsort(-np.abs(sizes))[:most])
+    kept = kept[np.abs(sizes[kept]) > _SMALLEST_JUMP]
+    return places[kept], sizes[kept]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A continuous part, known at equally spaced nodes from 0 to ``span``, plus jumps.
+
+    The curve is continuous from the right, and constant beyond ``span``.
+    """
+
+    span: float
+    smooth: Array
+    places: Array = field(default_factory=lambda: np.empty(0))
+    sizes: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def nodes(self) -> Array:
+        return np.linspace(0, self.span, len(self.smooth))
+
+    @cached_property
+    def values(self) -> Array:
+        """The curve at its nodes."""
+        return self.smooth + self.jumped(self.nodes) if len(self.places) else self.smooth
+
+    def jumped(self, x: ArrayLike) -> Array:
+        """The sum of the jumps up to ``x``."""
+        passed = np.searchsorted(self.places, np.add(x, _SAME_PLACE * self.span))
+        return np.append(0.0, np.cumsum(self.sizes))[passed]
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """The curve at ``x >= 0``, by cubic interpolation of its continuous part."""
+        cells = len(self.smooth) - 1
+        position = np.minimum(np.divide(x, self.span), 1) * cells
+        first = np.clip(position.astype(int) - 1, 0, cells - 3)
+        t = position - first
+        a, b, c, d = (self.smooth[first + k] for k in range(4))
+        second, third = c - 2 * b + a, d - 3 * (c - b) - a
+        value = a + t * (b - a + (t - 1) / 2 * (second + (t - 2) / 3 * third))
+        return value + self.jumped(x) if len(self.places) else value
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """The highest of several curves. Curve ``choices[i]`` is highest from ``starts[i]`` on."""
+
+    curve: Curve
+    starts: Array
+    choices: NDArray[np.intp]
+
+    def choice(self, x: ArrayLike) -> NDArray[np.intp]:
+        """The index of the highest curve at ``x >= 0``."""
+        return self.choices[np.searchsorted(self.starts, x, side="right") - 1]
+
+
+def upper_envelope(curves: Sequence[Curve]) -> Envelope:
+    """The maximum of increasing curves on one grid. A tie goes to the earliest curve."""
+    span, points = curves[0].span, curves[0].nodes
+    table = np.array([curve.values for curve in curves])
+    highest = table.max(axis=0)
+    best = Curve(span, highest)
+    if visible := [_visible_jumps(curve, highest) for curve in curves if len(curve.places)]:
+        places, _ = strongest(*np.hstack(visible), len(points), span)
+        sides = np.concatenate([places - 2 * _SAME_PLACE * span, places])
+        beside = np.array([curve(sides) for curve in curves])
+        before, after = np.split(beside.max(axis=0), 2)
+        jumps = Curve(span, highest, places, after - before)
+        best = Curve(span, highest - jumps.jumped(points), places, after - before)
+        points = np.append(points, sides - _SAME_PLACE * span / 2)
+        order = np.argsort(points)
+        points, table = points[order], np.hstack([table, beside])[:, order]
+
+    choices = np.argmax(table >= table.max(axis=0) - _TIE, axis=0)
+    left = np.flatnonzero(np.diff(choices))
+    old, new = choices[left], choices[left + 1]
+    lead = np.abs(table[old, left] - table[new, left])
+    lag = np.abs(table[old, left + 1] - table[new, left + 1])
+    crossings = points[left] + np.diff(points)[left] * (lead + _TIE) / (lead + lag + 2 * _TIE)
+    return Envelope(best, np.append(-np.inf, crossings), np.append(choices[0], new))
+
+
+def _visible_jumps(curve: Curve, highest: Array) -> Array:
+    """Places and sizes of the jumps in cells where ``curve`` may reach the envelope."""
+    right = np.searchsorted(curve.nodes, curve.places).clip(1, len(highest) - 1)
+    reaches = curve.values[right] >= highest[right - 1] - _SMALLEST_JUMP
+    return np.array([curve.places[reaches], curve.sizes[reaches]])

@@ -1,0 +1,76 @@
+"""Ruin by simulation when the treaty is chosen at the start of each year."""
+
+from collections.abc import Sequence
+
+import numba
+import numpy as np
+
+from ruinbook.model.risk_model import RiskModel
+from ruinbook.numerics.panels import Array
+from ruinbook.ruin.monte_carlo import Seed, simulate_paths
+
+
+def count_ruins(
+    model: RiskModel,
+    capital: float,
+    rules: Sequence[Array],
+    continuous: bool,
+    paths: int,
+    rng: Seed,
+) -> int:
+    """How many of ``paths`` paths are ruined, with one rule for each year in turn.
+
+    A rule has a row for each band of surplus, in order: where the band starts, the share kept,
+    the retention and the net premium rate.
+    """
+    table = np.ascontiguousarray(np.concatenate(rules).T)
+    offsets = np.cumsum([0, *map(len, rules)])
+    totals = simulate_paths(
+        _follow_rules,
+        (table, offsets, 1 / model.claim_rate, model.volatility, continuous),
+        draw=model.claims.rvs,
+        start=[capital, 0.0, 0.0, -1.0],
+        summarise=lambda states: np.sum(states[:, 0] < 0),
+        paths=paths,
+        claims_per_path=(model.claim_rate + 1) * len(rules),
+        rng=rng,
+    )
+    return int(totals)
+
+
+@numba.njit(nogil=True, cache=True)
+def _follow_rules(
+    states: np.ndarray,
+    path: int,
+    amounts: np.ndarray,
+    generator: np.random.Generator,
+    table: np.ndarray,
+    offsets: np.ndarray,
+    mean_wait: float,
+    volatility: float,
+    continuous: bool,
+) -> int:
+    """A state is the surplus but for this year's premium, the year, the time in it, the band."""
+    surplus, year = states[path, 0], int(states[path, 1])
+    time, band = states[path, 2], int(states[path, 3])
+    for amount in amounts:
+        if band < 0:
+            starts = table[0, offsets[year] : offsets[year + 1]]
+            band = offsets[year] + int(np.searchsorted(starts, surplus, side="right")) - 1
+        time += mean_wait * generator.standard_exponential()
+        if time < 1:
+            surplus -= min(table[1, band] * amount, table[2, band])
+            if not continuous or surplus + table[3, band] * time >= 0:
+                continue
+        else:
+            # A surplus of exactly zero survives, so rounding must not take it below.
+            surplus += table[3, band] * (1 + 1e-12) + volatility * generator.standard_normal()
+        year, time, band = year + 1, 0.0, -1
+        if surplus < 0 or year == len(offsets) - 1:
+            states[path, 0] = surplus
+            path += 1
+            if path == len(states):
+                return path
+            surplus, year = states[path, 0], 0
+    states[path, 0], states[path, 1], states[path, 2], states[path, 3] = surplus, year, time, band
+    return path

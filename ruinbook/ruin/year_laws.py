@@ -1,0 +1,118 @@
+"""The law of a year's change in surplus: exact, or approximated by a translated gamma."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ruinbook.model.risk_model import RiskModel
+from ruinbook.numerics.curves import strongest
+from ruinbook.numerics.laplace_grid import LaplaceGrid, Transform
+from ruinbook.numerics.panels import Array, unit_gauss
+
+_MOST_ATOMS = 500
+
+
+class CompoundPoisson:
+    """The change :math:`U_t - u` in the model itself.
+
+    Attributes
+    ----------
+    climb
+        The rate at which the surplus rises between claims.
+    drift, variance
+        Mean and variance over a year, with very large claims cut down so that both are finite.
+        They serve only to bound how far the surplus can rise.
+    """
+
+    def __init__(self, model: RiskModel) -> None:
+        self.model, self.climb = model, model.premium_rate
+        claims, rate = model.claims, model.claim_rate
+        cut = model.premium_rate + model.volatility or _typical_claim(model)
+        self.drift = self.climb - rate * claims.limited_moment(cut, 1)
+        self.variance = rate * claims.limited_moment(cut, 2) + model.volatility**2
+
+    def exponent(self, grid: LaplaceGrid) -> Transform:
+        """:math:`\\log E e^{z (U_1 - u)}`. Claims that ruin every node alike are cut down."""
+        model, z = self.model, grid.z
+        tail = grid.transform_cells(model.claims.cell_weights(grid.step, grid.half))
+        return z * (self.climb - model.claim_rate * tail) + (model.volatility * z) ** 2 / 2
+
+    def jump_rate(self, step: float) -> float:
+        """The rate of the claims that a grid of this step should treat as jumps."""
+        return self.model.claim_rate * float(self.model.claims.sf(0.0))
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        """The likeliest yearly totals of claims that have a probability of their own."""
+        amounts, masses = self.model.claims.atoms
+        rate = self.model.claim_rate
+        totals, chances = np.zeros(1), np.exp([-rate * max(1 - masses.sum(), 0.0)])
+        for amount, expected in zip(amounts, rate * masses, strict=True):
+            spread = 7 * math.sqrt(expected) + 7
+            n = np.arange(max(math.floor(expected - spread), 0), expected + spread)
+            poisson = np.exp(special.xlogy(n, expected) - expected - special.gammaln(n + 1))
+            totals = np.add.outer(totals, amount * n).ravel()
+            chances = np.outer(chances, poisson).ravel()
+            totals, chances = strongest(totals, chances, _MOST_ATOMS, totals.max())
+            if not len(totals):
+                break
+        kept = (chances > 1e-9) & (self.model.volatility == 0)
+        return totals[kept], chances[kept]
+
+
+class TranslatedGamma:
+    """Claims :math:`S_t` replaced by :math:`\\kappa t + \\Gamma(\\alpha t, \\beta)`.
+
+    The three parameters match the mean, variance and skewness of the yearly total.
+    """
+
+    atoms = np.empty(0), np.empty(0)
+
+    def __init__(self, model: RiskModel) -> None:
+        self.model, self.drift = model, model.drift
+        self.variance, third = (model.claim_rate * model.claims.moment(n) for n in (2, 3))
+        if third == math.inf:
+            raise ValueError(
+                f"the gamma methods need three finite moments, which the retained claims "
+                f"{model.claims!r} lack; use method='exact', or treaties with a retention"
+            )
+        self.beta = 2 * self.variance / third
+        self.alpha = self.variance * self.beta**2
+        self.kappa = model.expected_claims - self.alpha / self.beta
+        self.climb = model.premium_rate - self.kappa
+
+    def exponent(self, grid: LaplaceGrid) -> Transform:
+        """:math:`\\log E e^{z (U_1 - u)}`."""
+        return self.climb * grid.z - self.alpha * special.log1p(grid.z / self.beta)
+
+    def jump_rate(self, step: float) -> float:
+        """Roughly the rate of jumps above one step; the smaller ones are countless."""
+        return self.alpha * math.log(2 + 1 / (self.beta * step))
+
+    def negative_totals(self, times: Array, count: int) -> tuple[Array, Array]:
+        """Points and weights, a row for each time, that integrate over :math:`S_t < 0`."""
+        nodes, weights = unit_gauss(count)
+        shape, shift = self.alpha * times[:, None], self.kappa * times[:, None]
+        chance = special.gammainc(shape, -self.beta * shift)
+        # Cubing the nodes tames the root singularity of the quantile at 0.
+        totals = shift + special.gammaincinv(shape, chance * nodes**3) / self.beta
+        return totals, chance * 3 * nodes**2 * weights
+
+
+Law = CompoundPoisson | TranslatedGamma
+
+
+def rise(law: Law, years: float, deviations: float) -> float:
+    """A gain that the surplus reaches with probability at most ``exp(-deviations**2 / 2)``.
+
+    The bound holds because the surplus has no upward jumps.
+    """
+    likely = years * max(law.drift, 0) + deviations * math.sqrt(years * law.variance)
+    return likely if law.model.volatility else min(likely, years * max(law.climb, 0))
+
+
+def _typical_claim(model: RiskModel) -> float:
+    edges = model.claims.edges
+    return float(edges[np.argmax(model.claims.sf(edges) <= model.claims.sf(0.0) / 2)])
