@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -74,13 +74,11 @@ class Continuous(Claims):
         # Near the decay rate the integral reaches far past the underflow of the tail itself.
         middle = self._lower + self._scale
         x, weights = self.quadrature(0, middle, np.linspace(0, middle, 50))
-        with np.errstate(over="ignore", invalid="ignore"):
-            body = weights @ np.exp(rate * x)
+        with np.errstate(over="ignore", divide="ignore"):
+            body = np.exp(rate * x + np.log(weights)).sum()
             x, weights, log_density = self._far_rule
             growth = np.exp(rate * x + log_density) * -np.expm1(rate * (middle - x))
-            return float(
-                np.nan_to_num(body + weights @ growth / rate, math.inf, math.inf, math.inf)
-            )
+            return float(body + weights @ growth / rate)
 
     @cached_property
     def _far_rule(self) -> tuple[Array, Array, Array]:
@@ -99,7 +97,7 @@ class Continuous(Claims):
         return np.nan_to_num(self._frozen.pdf(x), nan=0.0, posinf=0.0)
 
     def _first_edges(self) -> Array:
-        """Edges that double from the median to the end of the support or of the tail's news."""
+        """Edges that double from the median until the support ends or the tail is known."""
         # Without a formula scipy integrates the density afresh at each point, slowly and roughly.
         no_formula = type(self._frozen.dist)._cdf is stats.rv_continuous._cdf
         if self.upper < math.inf:
@@ -138,15 +136,13 @@ class Continuous(Claims):
     def _integrate_density(self, octaves: Array) -> None:
         """Take the tail from the density from now on."""
         edges = np.unique(np.concatenate([[self._lower], self._octaves(-60, 0), octaves]))
-        integrals = Antiderivative(self._density, refine(self._density, edges, self._scale)[0])
-        last, index = edges[-1], self.tail_index
+        edges, _ = refine(self._density, edges, self._scale)
+        self._tail = partial(self._density_above, Antiderivative(self._density, edges), edges[-1])
 
-        def tail(x: Array) -> Array:
-            far = np.maximum(x, last)
-            beyond = np.nan_to_num(far * self._density(far) / index)
-            return np.where(x <= self._lower, 1.0, np.minimum(integrals.above(x) + beyond, 1.0))
-
-        self._tail = tail
+    def _density_above(self, integrals: Antiderivative, last: float, x: Array) -> Array:
+        far = np.maximum(x, last)
+        beyond = np.nan_to_num(far * self._density(far) / self.tail_index)
+        return np.where(x <= self._lower, 1.0, np.minimum(integrals.above(x) + beyond, 1.0))
 
     def __repr__(self) -> str:
         return describe(self._frozen)

@@ -13,6 +13,7 @@ from ruinbook.numerics.panels import CELL_WEIGHTS, Array, cell_basis_integral
 
 MOST_LOSSES = 20_000_000
 MOST_VALUES = 2**21
+_LIST_SIZES = (2**10, 2**14, 2**18, MOST_VALUES)
 
 
 class Discrete(Claims):
@@ -20,7 +21,7 @@ class Discrete(Claims):
 
     def __init__(self, values: Array, weights: Array) -> None:
         self._values, group = np.unique(values[weights > 0], return_inverse=True)
-        weights = np.bincount(group, weights[weights > 0])
+        weights = np.bincount(group, weights[weights > 0]).astype(float)
         # Summing from the top keeps the digits of a far tail.
         at_least = np.cumsum(weights[::-1], dtype=np.longdouble)[::-1]
         self._masses = (weights / at_least[0]).astype(float)
@@ -140,7 +141,7 @@ class Counted(Discrete):
         if hasattr(frozen.dist, "xk"):  # made with rv_discrete(values=...)
             super().__init__(frozen.dist.xk - frozen.dist.xk[0] + lower, frozen.dist.pk)
             return
-        for size in (2**10, 2**14, 2**18, MOST_VALUES):
+        for size in _LIST_SIZES:
             values = lower + np.arange(min(size, upper - lower + 1))
             masses = frozen.pmf(values)
             if values[-1] == upper or (masses[-1] < 1e-300 and masses.sum() > 1 - 1e-9):
@@ -172,6 +173,19 @@ class Counted(Discrete):
         if self._listed_to == math.inf:
             return super().moment(order)
         return float(np.nan_to_num(self._frozen.moment(order), nan=math.inf, posinf=math.inf))
+
+    def exponential_integral(self, rate: float) -> float:
+        if rate <= 0 or self._frozen.support()[1] < math.inf:
+            return super().exponential_integral(rate)
+        # Terms whose probabilities underflow still count when the rate is high.
+        for size in _LIST_SIZES:
+            values = self._frozen.support()[0] + np.arange(size)
+            with np.errstate(over="ignore"):
+                terms = np.exp(rate * values + self._frozen.logpmf(values))
+            total = float(np.sum(terms[values > 0] * -np.expm1(-rate * values[values > 0])))
+            if total == math.inf or size * terms[-1] < 1e-17 * total:
+                return total / rate
+        return math.inf
 
     def cell_weights(self, step: float, cells: int) -> Array:
         if step * cells > self._listed_to:

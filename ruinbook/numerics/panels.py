@@ -39,7 +39,7 @@ def gauss_rule(edges: Array) -> tuple[Array, Array]:
 
 def cell_basis(t: Array) -> Array:
     """The Lagrange polynomials of the cell nodes at ``t`` in [0, 1], along a new last axis."""
-    return legendre.legvander(2 * t - 1, len(CELL_NODES) - 1) @ _LAGRANGE
+    return np.asarray(legendre.legvander(2 * t - 1, len(CELL_NODES) - 1) @ _LAGRANGE)
 
 
 def cell_basis_integral(t: Array) -> Array:

@@ -46,7 +46,7 @@ def adjustment_coefficient(model: RiskModel) -> float:
         outgo = model.claim_rate * claims.exponential_integral(rate)
         return outgo + model.volatility**2 / 2 * rate - model.premium_rate
 
-    # The diffusion approximation's coefficient is an upper bound. Bisect until both ends are finite.
+    # The diffusion approximation's coefficient is an upper bound. Bisect to a finite bracket.
     low, high = 0.0, min(2.001 * model.drift / variance, claims.decay_rate)
     while high - low > 1e-13 * high:
         middle = (low + high) / 2

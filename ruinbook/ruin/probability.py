@@ -67,7 +67,9 @@ def ruin_probability(
 
     solvent = (capitals >= 0) & (capitals < math.inf)
     found = best_ruin(model, capitals[solvent], horizon, None if tol is None else aim)
-    certain = horizon == math.inf and model.drift <= 0 and (model.drift < 0 or model.loading == 0)
+    certain = (
+        horizon == math.inf and model.drift <= 0 and (model.claims.mean() + model.volatility > 0)
+    )
     value = np.where(capitals < 0, 1.0, float(certain))
     error = np.zeros_like(value)
     value[solvent], error[solvent] = found.value, found.error

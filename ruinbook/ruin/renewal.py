@@ -82,6 +82,10 @@ class Renewal(ABC):
         """The factor that turns ``exp(-growth * x)`` times the function into the answer."""
         return np.exp(growth * x)
 
+    def grid_rounding(self, contour: Contour) -> float:
+        """Roundings in :math:`sG` near its root, where a cell is much wider than a claim."""
+        return 4 * self.model.premium_rate * abs(contour.abscissa) * contour.step
+
     def solve(self, x: Array) -> tuple[Array, Array]:
         """Values and errors at positive ``x``."""
         value, error, settled = np.empty_like(x), np.empty_like(x), np.zeros(len(x), dtype=bool)

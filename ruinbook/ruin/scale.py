@@ -56,8 +56,8 @@ class _Scale(Renewal):
         drift = model.premium_rate - model.claim_rate * tail.sum()
         spread = s * (model.volatility**2 / 2 + model.claim_rate * stop_loss)
         exponent = s * (drift + spread) - self.discount
-        size = np.abs(s) * (model.premium_rate / 4 + abs(drift) + np.abs(spread)) + self.discount
-        return exponent, size / np.abs(exponent), stop_loss
+        size = model.premium_rate / 4 + self.grid_rounding(contour) + abs(drift) + np.abs(spread)
+        return exponent, (np.abs(s) * size + self.discount) / np.abs(exponent), stop_loss
 
     def stop_loss_term(self, tail: Array, transform: ComplexArray) -> RoughTerm:
         """The kinks that one claim puts in W."""

@@ -33,7 +33,8 @@ class _Ruin(Renewal):
             factor = self.drift * model.claim_rate / model.premium_rate**2
             return [RoughTerm(factor, claims, claims.stop_loss, stop_loss, 2)]
 
-        return Series(spread / exponent, 1 + self.drift / np.abs(exponent), rough_terms)
+        condition = 1 + (self.drift + self.grid_rounding(contour)) / np.abs(exponent)
+        return Series(spread / exponent, condition, rough_terms)
 
     def growth(self, reach: float, refined: bool) -> float:
         """Minus the adjustment coefficient of the model with each deficit capped at ``reach``.
