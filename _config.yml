@@ -9,7 +9,7 @@ execute:
   stderr_output: warn
 
 parse:
-  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, substitution]
 
 bibtex_bibfiles: [book/references.bib]
 
@@ -29,6 +29,9 @@ sphinx:
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     autodoc_typehints: none
+    napoleon_use_rtype: false
+    default_role: py:obj
+    toc_object_entries_show_parents: hide
     autodoc_member_order: bysource
     html_static_path: [book/_static]
     html_css_files: [book.css]

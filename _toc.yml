@@ -31,8 +31,6 @@ parts:
   - caption: Teaching
     chapters:
       - file: book/lecturers
-        sections:
-          - file: book/assignment
       - file: book/solutions/index
         sections:
           - file: book/solutions/primer
@@ -44,6 +42,7 @@ parts:
           - file: book/solutions/control
           - file: book/solutions/portfolio
           - file: book/solutions/methods
+          - file: book/solutions/assignment
   - caption: Reference
     chapters:
       - file: book/notation

@@ -10,10 +10,11 @@ import jupytext
 import nbformat
 import pandas as pd
 import papermill
-from bookbuild.data import data_cells
+import yaml
+from packing import data_cells
 
 from ruinbook import papers
-from ruinbook.report.comparison import Entry
+from ruinbook.report.comparison import Comparison
 from ruinbook.report.markup import records
 from ruinbook.report.status import status
 
@@ -26,12 +27,12 @@ class Run:
 
     def __init__(self, notebook):
         self.notebook = notebook
-        self.comparisons = records(notebook, "comparison")
+        self.comparisons = [Comparison.from_record(r) for r in records(notebook, "comparison")]
 
     @property
     def applies(self):
         """Whether the page compared anything with the print."""
-        shown = self.comparisons + records(self.notebook, "conclusions")
+        shown = records(self.notebook, "comparison") + records(self.notebook, "conclusions")
         return any(record["applies"] for record in shown)
 
     @property
@@ -42,8 +43,7 @@ class Run:
 
     def entries(self, exhibit):
         """The displayed rows of one exhibit, in the paper's reading order."""
-        shown = [Entry(*entry) for record in self.comparisons for entry in record["entries"]]
-        shown = [entry for entry in shown if entry.exhibit == exhibit]
+        shown = [entry for part in self.comparisons for entry in part if entry.exhibit == exhibit]
         assert shown, f"the page displayed no comparison for {exhibit}"
         order = list(papers.printed(shown[0].paper, exhibit).cells)
         return sorted(shown, key=lambda entry: order.index((entry.row, entry.column)))
@@ -122,3 +122,10 @@ def _run(page, parameters):
     # A chapter runs as its download does: in an empty folder, with the data that it carries.
     notebook.cells[:0] = data_cells(notebook, BOOK)
     return execute(notebook, **json.loads(parameters))
+
+
+def chapters():
+    """The stems of the chapters, which are the pages of the numbered parts."""
+    parts = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))["parts"]
+    numbered = (part for part in parts if part.get("numbered"))
+    return [Path(entry["file"]).name for part in numbered for entry in part["chapters"]]

@@ -1,14 +1,22 @@
 """Build the book, or some pages of it, with warnings fatal."""
 
 import argparse
+import hashlib
+import os
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
+from importlib import metadata
 from pathlib import Path
 
+from filelock import FileLock
+
 ROOT = Path(__file__).resolve().parents[2]
+STAMP = ".fingerprint"  # says what was last built into a folder
+# Pages run this checkout's package, whatever is installed, and several run side by side.
+ENVIRONMENT = {"PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}
 
 
 def outline(page: str) -> str:
@@ -45,18 +53,57 @@ def stage(source: Path, pages: list[str], solutions: bool) -> None:
         shutil.copy(ROOT / "book/bibliography.md", source / "book")
 
 
+def fingerprint(*options: object) -> str:
+    """A digest of all that a build depends on: sources, installed versions and options."""
+    versions = sorted({f"{found.name} {found.version}" for found in metadata.distributions()})
+    digest = hashlib.sha256(repr([versions, options]).encode())
+    for file in sorted(
+        [*ROOT.glob("_*.yml"), *ROOT.glob("book/**/*"), *ROOT.glob("ruinbook/**/*")]
+    ):
+        if file.is_file() and "__pycache__" not in file.parts:
+            digest.update(file.relative_to(ROOT).as_posix().encode() + file.read_bytes())
+    return digest.hexdigest()
+
+
+def drop_old_kernels() -> None:
+    """numba's cache misses a change in a function that a kernel calls from another file."""
+    kernels = [file for file in ROOT.glob("ruinbook/**/*.py") if b"numba" in file.read_bytes()]
+    newest = max(file.stat().st_mtime for file in kernels)
+    for index in ROOT.glob("ruinbook/**/__pycache__/*.nbi"):
+        if index.stat().st_mtime < newest:
+            index.unlink(missing_ok=True)
+
+
+def build(output: Path, pages: list[str], solutions: bool = True) -> int:
+    """Build afresh into ``output/_build`` unless that is current; returns the exit status."""
+    folder = output / "_build"
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / ".lock"), tempfile.TemporaryDirectory() as source:
+        stamp, current = folder / "html" / STAMP, fingerprint(pages, solutions)
+        if stamp.exists() and stamp.read_text() == current:
+            print(f"{folder / 'html' / 'index.html'} is up to date.")
+            return 0
+        stage(Path(source), pages, solutions)
+        for old in folder.iterdir():
+            if old.is_dir():
+                shutil.rmtree(old)
+        if not pages:
+            drop_old_kernels()
+        command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
+        command += [source, "--path-output", str(output), "-W", "--keep-going", "-q"]
+        status = subprocess.run(command, env=os.environ | ENVIRONMENT).returncode
+        if status == 0:
+            stamp.write_text(current)
+        return status
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pages", nargs="*", help="such as primer or solutions/primer; default: all")
     parser.add_argument("--output", type=Path, default=ROOT, help="the folder to hold _build")
     parser.add_argument("--no-solutions", action="store_true", help="leave the solutions out")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as source:
-        stage(Path(source), options.pages, not options.no_solutions)
-        shutil.rmtree(options.output / "_build", ignore_errors=True)
-        command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
-        command += [source, "--path-output", str(options.output), "-W", "--keep-going", "-q"]
-        return subprocess.run(command).returncode
+    return build(options.output, options.pages, not options.no_solutions)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -85,7 +85,7 @@ def listing(entries: Sequence[Entry], corner: str, rebuilt: bool = True) -> str:
         )
         for entry in entries
     ]
-    return markup.grid([corner, "printed", *values, "status"], body)
+    return markup.grid([corner, "printed", *values, "status"], body, "rb-listing")
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,7 +99,14 @@ class Comparison(markup.Display):
     effect: str
     applies: bool
 
-    def __iter__(self) -> Any:
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Comparison":
+        """The comparison that an executed notebook displayed."""
+        fields = {key: value for key, value in record.items() if key != "kind"}
+        fields["entries"] = tuple(Entry(*entry) for entry in record["entries"])
+        return cls(**fields)
+
+    def __iter__(self) -> Iterator[Entry]:
         return iter(self.entries)
 
     def __repr__(self) -> str:
@@ -111,13 +118,18 @@ class Comparison(markup.Display):
         """The counts by status and the largest gap."""
         return tally(self)
 
+    @property
+    def anchor(self) -> str:
+        """The id of this display on its page."""
+        return "rb-" + markup.slug(" ".join(self.entries[0][1:4]))
+
     def record(self) -> dict[str, Any]:
         return {**vars(self), "kind": "comparison"}
 
     def html(self) -> str:
         first = self.entries[0]
         heading = tag("b", "Quoted in the text" if first.exhibit == "Text" else text(first.exhibit))
-        parts = [tag("p", [heading, f". {text(self.title)}"], class_="rb-title")]
+        parts = [tag("p", [heading, f". {text(self.title)}"], id=self.anchor)]
         if not self.applies:
             parts += [tag("p", markup.OTHER_PARAMETERS, class_="rb-note"), self._grid(["correct"])]
             return markup.panel(parts)
@@ -130,10 +142,12 @@ class Comparison(markup.Display):
         key = [status_badge(name, f"{counts[name]} {name}") for name in STATUSES if counts[name]]
         link = markup.download(f"{first.paper} {first.exhibit}", [Entry._fields, *self])
         parts.append(tag("p", " ".join([*key, link]), class_="rb-key"))
-        for label, sentence in [("Cause", self.cause), ("Effect", self.effect)]:
-            if sentence:
-                parts.append(tag("p", [tag("b", f"{label}. "), text(sentence)]))
-        return markup.panel(parts)
+        return markup.panel([*parts, *self.reasons()])
+
+    def reasons(self) -> list[str]:
+        """The cause and the effect as HTML paragraphs."""
+        given = {"Cause. ": self.cause, "Effect. ": self.effect}
+        return [tag("p", [tag("b", label), text(words)]) for label, words in given.items() if words]
 
     def _grid(self, layers: list[str]) -> str:
         """The paper's own layout, each row opened into a line for each quantity and layer."""

@@ -21,6 +21,11 @@ def text(words: object) -> str:
     return re.sub(r"\$(\S(?:[^$]*\S)?)\$(?!\d)", r"\\(\1\\)", escape(str(words)))
 
 
+def slug(words: str) -> str:
+    """Words as a file name or an id."""
+    return re.sub(r"\W+", "-", words.lower()).strip("-")
+
+
 def tag(name: str, content: str | Iterable[str], **attributes: object) -> str:
     """An element around content that is already HTML; ``class_`` and ``aria_label`` are mapped."""
     pairs = "".join(
@@ -32,7 +37,8 @@ def tag(name: str, content: str | Iterable[str], **attributes: object) -> str:
 
 def badge(kind: str, symbol: str, words: str) -> str:
     """A verdict shown by colour, symbol and word together."""
-    return tag("span", f"{symbol}&nbsp;{text(words)}", class_=f"rb-badge rb-{kind}")
+    label = tag("span", f"&nbsp;{text(words)}")
+    return tag("span", [symbol, label], class_=f"rb-badge rb-{kind}")
 
 
 def grid(header: Sequence[object], body: Iterable[str], kind: str = "rb-numbers") -> str:
@@ -58,7 +64,7 @@ def to_csv(lines: Iterable[Iterable[object]]) -> str:
 def download(name: str, lines: Iterable[Iterable[object]]) -> str:
     """A link that holds its own CSV file, so that it works with no server."""
     href = "data:text/csv;charset=utf-8," + quote(to_csv(lines), safe=",")
-    return tag("a", "Download CSV", href=href, download=re.sub(r"[^\w.]+", "-", name) + ".csv")
+    return tag("a", "Download CSV", href=href, download=f"{slug(name)}.csv")
 
 
 def panel(parts: Iterable[str]) -> str:

@@ -136,7 +136,7 @@ class Slider(markup.Display):
         return tag("path", "", d=path, stroke=COLOURS[index], **look)
 
     def _key(self, name: str) -> str:
-        sample = tag("svg", self._stroke(name, "M6,6 H36"), width=40, height=12)
+        sample = tag("svg", self._stroke(name, "M32,6 H2"), width=40, height=12)
         return tag("span", [sample, escape(name)])
 
     def _path(self, name: str, curve: Curve) -> str:

@@ -36,7 +36,7 @@ class Table(markup.Display):
         for line in lines:
             label, *cells = map(_shown, line, self.formats.values())
             body.append(markup.row(label, cells))
-        title = tag("p", text(self.title), class_="rb-title") if self.title else ""
+        title = tag("p", text(self.title)) if self.title else ""
         link = tag("p", markup.download(self.name, [self.columns, *lines]), class_="rb-key")
         return markup.panel([title, markup.grid(list(self.columns), body), link])
 

@@ -1,21 +1,63 @@
-"""The book's Sphinx extension."""
+"""The book's Sphinx extension: verdict boxes, the ledger and its pages, downloads and the API."""
 
+import os
+from pathlib import Path
 from typing import Any
 
+from build import STAMP
+from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
+from sphinx.util.parallel import make_chunks
 
-from bookbuild import boxes
+import ruinbook
+from bookbuild import api, boxes, downloads, findings, ledger
 
 
 def every_page(app: Sphinx, env: BuildEnvironment, *_: set[str]) -> set[str]:
     """Sphinx cannot see a change in the package, so no page is ever taken as up to date."""
+    Path(app.outdir, STAMP).unlink(missing_ok=True)
     return env.found_docs
 
 
+def share_out(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
+    """Read pages in parallel. Sphinx cuts the list into runs, so deal the long pages among them."""
+    app.parallel = min(os.cpu_count() or 1, 4)
+    longest_first = sorted(pages, key=lambda page: -os.path.getsize(env.doc2path(page)))
+    dealt = app.parallel * len(make_chunks(pages, app.parallel)[0])
+    hands = [longest_first[start : dealt : app.parallel] for start in range(app.parallel)]
+    pages[:] = [page for hand in [*hands, longest_first[dealt:]] for page in hand]
+
+
+def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], _: Any) -> None:
+    """Jupyter Book adds Thebe, which needs a server, twice over: a script error on every page."""
+    scripts = context["script_files"]
+    scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
-    app.connect("env-get-outdated", every_page)
+    found: dict[str, ledger.Findings] = {}
+
+    def gather(app: Sphinx, env: BuildEnvironment) -> None:
+        found.update(ledger.read_findings(env))
+        ledger.write_ledger(app, found)
+
+    def finish(app: Sphinx, doctree: nodes.document, page: str) -> None:
+        findings.fill_in(app, doctree, page, found)
+        downloads.write_notebook(app, doctree, page)
+
+    app.config.release = ruinbook.__version__
+    app.add_directive("api", api.ApiDirective)
     app.add_directive("verdict", boxes.Verdict)
+    for name in findings.VIEWS:
+        app.add_directive(name, findings.FindingsDirective)
+    app.add_role("ledger", findings.CountRole())
+    app.connect("env-get-outdated", every_page)
+    app.connect("env-before-read-docs", share_out)
     app.connect("doctree-read", boxes.raise_verdict, priority=100)
     app.connect("doctree-read", boxes.link_solutions, priority=100)
+    app.connect("env-check-consistency", gather)
+    app.connect("doctree-resolved", finish, priority=900)
+    app.connect("html-page-context", downloads.offer_notebook, priority=100)
+    app.connect("html-page-context", drop_thebe, priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -1,0 +1,77 @@
+"""Each chapter as a notebook that reads cleanly in plain JupyterLab and runs anywhere."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from docutils import nodes
+from nbformat.v4 import new_markdown_cell, new_notebook
+from packing import data_cells
+from sphinx.application import Sphinx
+
+from bookbuild.ledger import executed
+from bookbuild.markdown import Markdown
+
+NOTE = (
+    "*This chapter of* {title} *needs only the `ruinbook` package. Run all cells to make its "
+    "sliders move. If you change the parameters, the outputs follow; the verdict and the numbers "
+    "in the text stay those of the book.*"
+)
+
+
+def _path(app: Sphinx, page: str) -> Path:
+    return Path(app.outdir, "_sources", f"{page}.ipynb")
+
+
+def _flatten(node: nodes.Element) -> Iterator[nodes.Element]:
+    """The page's blocks in order, with sections opened up."""
+    for child in node.children:
+        if isinstance(child, nodes.section):
+            yield from _flatten(child)
+        elif isinstance(child, nodes.Element):
+            yield child
+
+
+def write_notebook(app: Sphinx, doctree: nodes.document, page: str) -> None:
+    """Interleave the executed code cells with the page's prose, taken from the finished page."""
+    if Path(page).parent.name != "book" or not (source := executed(app.env, page)):
+        return
+    writer = Markdown(app.env, page)
+    waiting = {index: cell for index, cell in enumerate(source.cells) if cell.cell_type == "code"}
+    cells: list[nbformat.NotebookNode] = []
+
+    def add_prose(node: nodes.Element) -> None:
+        words = writer.write(node)
+        if not words:
+            return
+        if cells and cells[-1].cell_type == "markdown" and not isinstance(node, nodes.title):
+            cells[-1].source += f"\n\n{words}"
+        else:
+            cells.append(new_markdown_cell(words))
+        while writer.attachments:
+            cells[-1].setdefault("attachments", {}).update([writer.attachments.popitem()])
+
+    for block in _flatten(doctree):
+        if block.get("nb_element") != "cell_code":
+            add_prose(block)
+            continue
+        # Earlier cells still waiting are those that the page runs but does not show.
+        cells += [waiting.pop(index) for index in list(waiting) if index <= block["cell_index"]]
+        for caption in block.findall(nodes.caption):
+            add_prose(caption)
+    cells += waiting.values()
+    for cell in cells:
+        tags = cell.metadata.get("tags", [])
+        cell.metadata = {"tags": ["parameters"]} if "parameters" in tags else {}
+    note = new_markdown_cell(NOTE.format(title=app.config.html_title))
+    cells[1:1] = [note, *data_cells(source, Path(app.srcdir, "book"))]
+    metadata = {key: source.metadata[key] for key in ("kernelspec", "language_info")}
+    _path(app, page).parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(new_notebook(cells=cells, metadata=metadata), _path(app, page))
+
+
+def offer_notebook(app: Sphinx, page: str, template: str, context: dict[str, Any], _: Any) -> None:
+    """Put the notebook in the theme's download menu."""
+    if _path(app, page).exists():
+        context["ipynb_source"] = f"{page}.ipynb"

@@ -1,0 +1,73 @@
+"""The ledger: every printed number, read from what the executed chapters displayed."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import nbformat
+from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
+from sphinx.util import logging
+
+from ruinbook import papers
+from ruinbook.report.comparison import Comparison, Entry
+from ruinbook.report.markup import records, to_csv
+from ruinbook.report.tables import Conclusions
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Findings:
+    """What one chapter found about its paper: the parts of each exhibit, and its conclusions."""
+
+    exhibits: dict[str, list[Comparison]]
+    conclusions: Conclusions
+
+    def entries(self, exhibit: str = "") -> list[Entry]:
+        names = [exhibit] if exhibit else self.exhibits
+        return [entry for name in names for part in self.exhibits[name] for entry in part]
+
+
+def executed(env: BuildEnvironment, page: str) -> nbformat.NotebookNode | None:
+    """A page's notebook as this build executed it, or None if the page has no code."""
+    if "kernelspec" not in env.metadata.get(page, {}):
+        return None
+    folder = Path(vars(env)["mystnb_config"].output_folder)
+    return nbformat.read(folder / f"{page}.ipynb", as_version=4)
+
+
+def read_findings(env: BuildEnvironment) -> dict[str, Findings]:
+    """The findings on each paper that has an errata page, in the book's order."""
+    found = {}
+    for page in env.collect_relations():
+        paper = page.removeprefix("book/errata/")
+        if paper == page or not (notebook := executed(env, f"book/{paper}")):
+            continue
+        exhibits: dict[str, list[Comparison]] = {name: [] for name in _exhibit_names(paper)}
+        for part in map(Comparison.from_record, records(notebook, "comparison")):
+            if part.applies:
+                exhibits[part.entries[0].exhibit].append(part)
+        tests = [test for r in records(notebook, "conclusions") for test in r["tests"]]
+        found[paper] = Findings(exhibits, Conclusions(paper, tests))
+    return found
+
+
+def _exhibit_names(paper: str) -> list[str]:
+    return list(papers.exhibits(paper)) if paper in papers.names() else []
+
+
+def write_ledger(app: Sphinx, found: dict[str, Findings]) -> None:
+    """Write ledger.csv in the papers' reading order, and warn of anything that it lacks."""
+    lines: list[Entry] = []
+    for paper, findings in found.items():
+        for name, parts in findings.exhibits.items():
+            places, entries = list(papers.printed(paper, name).cells), findings.entries(name)
+            shown = Counter((entry.row, entry.column) for entry in entries)
+            if odd := [place for place in places if shown[place] != 1]:
+                logger.warning(f"{paper}, {name}: not displayed exactly once: {odd[:5]}")
+            for part in parts:
+                if part.tally.confirmed < part.tally.total and not (part.cause and part.effect):
+                    logger.warning(f"{paper}, {name}: the errata need a cause and an effect")
+            lines += sorted(entries, key=lambda entry: places.index((entry.row, entry.column)))
+    Path(app.outdir, "ledger.csv").write_text(to_csv([Entry._fields, *lines]), encoding="utf-8")

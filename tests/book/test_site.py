@@ -1,0 +1,114 @@
+"""The built book's ledger, the pages made from it, and its notebook downloads."""
+
+import csv
+import re
+
+import jupytext
+import nbformat
+import pytest
+from bs4 import BeautifulSoup
+from harness import BOOK, chapters, execute
+from packing import data_cells
+
+import ruinbook
+from ruinbook import papers
+from ruinbook.report.markup import records
+from ruinbook.report.status import STATUSES
+
+
+@pytest.fixture(scope="module")
+def ledger(site):
+    with open(site / "ledger.csv", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def article(site, page):
+    html = (site / "book" / f"{page}.html").read_text(encoding="utf-8")
+    return BeautifulSoup(html, "html.parser").select_one("article.bd-article")
+
+
+def download(site, chapter):
+    return nbformat.read(site / "_sources" / "book" / f"{chapter}.ipynb", as_version=4)
+
+
+def sources(cells, kind):
+    return [cell.source.strip() for cell in cells if cell.cell_type == kind]
+
+
+@pytest.mark.parametrize("paper", papers.names())
+def test_the_ledger_holds_each_printed_number_once_in_reading_order(ledger, paper):
+    assert ",".join(ledger[0]) == "paper,exhibit,row,column,printed,rebuilt,correct,status"
+    expected = [
+        [paper, name, row, column, digits]
+        for name, exhibit in papers.exhibits(paper).items()
+        for (row, column), digits in exhibit.cells.items()
+    ]
+    assert [list(row.values())[:5] for row in ledger if row["paper"] == paper] == expected
+
+
+def test_the_scoreboard_counts_the_ledger(site, ledger):
+    page = article(site, "scoreboard")
+    total = page.find("th", string="Total").find_next_siblings("td")
+    shown = [int(re.sub(r"\D", "", cell.text) or 0) for cell in total]
+    assert shown == [len(ledger), *(sum(r["status"] == s for r in ledger) for s in STATUSES)]
+    assert f"print {len(ledger)} numbers" in page.text
+    assert page.select("section[id^=bai] .rb-prose .rb-badge")
+
+
+@pytest.mark.parametrize("paper", papers.names())
+def test_the_errata_list_every_number_that_is_not_confirmed(site, ledger, paper):
+    page = article(site, f"errata/{paper}")
+    listed = [row.td.text for row in page.select(".rb-listing tbody tr")]
+    wrong = [r["printed"] for r in ledger if r["paper"] == paper and r["status"] != "confirmed"]
+    assert sorted(listed) == sorted(wrong)
+    assert page.select(".rb-prose .rb-badge"), "the conclusions are missing"
+
+
+def test_the_reference_documents_every_public_name(site):
+    page = article(site, "api")
+    assert [name for name in ruinbook.__all__ if not page.find(id=f"ruinbook.{name}")] == []
+
+
+@pytest.mark.parametrize("chapter", chapters())
+def test_a_chapter_has_goals_exercises_and_solutions(site, chapter):
+    page = article(site, chapter)
+    assert "Learning goals" in page.text
+    headings = (heading.text.rstrip("#") for heading in page.select("#exercises h3"))
+    exercises = [heading for heading in headings if heading.startswith("Exercise")]
+    assert 4 <= len(exercises) <= 6
+    kinds = {re.search(r"\(([\w-]+)\)$", heading)[1] for heading in exercises}
+    assert kinds == {"pencil", "code", "open-ended"}
+    solved = [h.text.rstrip("#") for h in article(site, f"solutions/{chapter}").select("h2")]
+    assert [heading for heading in solved if heading.startswith("Exercise")] == exercises
+    if (BOOK / "errata" / f"{chapter}.md").exists():
+        assert page.select("section:has(> h1) > .verdict img") and page.select(".rb-slider")
+
+
+@pytest.mark.parametrize("chapter", chapters())
+def test_a_download_is_plain_markdown(site, chapter):
+    html = (site / "book" / f"{chapter}.html").read_text(encoding="utf-8")
+    assert f"_sources/book/{chapter}.ipynb" in html
+    notebook = download(site, chapter)
+    nbformat.validate(notebook)
+    prose = "\n".join(sources(notebook.cells, "markdown"))
+    assert prose.startswith("# ") and "## Exercises" in prose
+    markup = r"\{[\w:-]+\}`|(```|:::) ?\{|^\([\w-]+\)=|^:\w+:|Worked solutions"
+    assert not re.search(markup, prose, re.MULTILINE)
+
+
+@pytest.mark.parametrize("chapter", chapters())
+def test_a_download_has_just_the_code_that_the_chapter_tests_run_in_an_empty_folder(site, chapter):
+    page = jupytext.read(BOOK / f"{chapter}.md")
+    expected = sources(data_cells(page, BOOK) + page.cells, "code")
+    cells = download(site, chapter).cells
+    assert sources(cells, "code") == expected
+    assert sum(cell.metadata.get("tags") == ["parameters"] for cell in cells) == 1
+
+
+def test_the_download_that_needs_data_runs_in_an_empty_folder(site, tmp_path):
+    notebook = download(site, "portfolio")
+    shown = [record["name"] for record in records(notebook, "table")]
+    rerun = execute(notebook, tmp_path).notebook
+    assert [record["name"] for record in records(rerun, "table")] == shown != []
+    data = "data/danish_fire.csv"
+    assert (tmp_path / data).read_bytes() == (BOOK / data).read_bytes()

@@ -1,0 +1,106 @@
+import csv
+import json
+import math
+from urllib.parse import unquote
+
+import numpy as np
+import pytest
+from bs4 import BeautifulSoup
+
+from ruinbook import papers, report
+from ruinbook.report.exhibit import Exhibit
+
+CELLS = {("0", "a"): "0.50", ("0", "b"): "0.25", ("1", "a"): "0.10", ("1", "b"): "0.05"}
+TABLE = Exhibit("paper", "Table 1", CELLS)
+
+
+def four_statuses(**options):
+    return report.compare(
+        TABLE,
+        correct=[[0.504, 1 / 3], [0.2, 0.1]],
+        rebuilt=[[0.9, 0.25], [0.1, math.nan]],
+        fitted=[[True, False], [True, True]],
+        **options,
+    )
+
+
+def soup(display):
+    return BeautifulSoup(display.html(), "html.parser")
+
+
+@pytest.mark.parametrize(
+    ("printed", "inside", "outside"),
+    [
+        ("0.0168", 0.01675, 0.0167495),
+        ("0.50", 0.505, 0.50501),
+        ("0.5", 0.54, 0.551),
+        ("10", 10.5, 10.51),
+        ("−0.8", -0.805, 0.8),
+        ("2.0e-9", 2.04e-9, 2.06e-9),
+        ("∞", math.inf, 1e300),
+        ("0.0000", -4e-5, math.nan),
+    ],
+)
+def test_the_tolerance_is_half_a_unit_of_the_last_printed_place(printed, inside, outside):
+    assert report.rounds_to(inside, printed)
+    assert not report.rounds_to(outside, printed)
+
+
+def test_each_status_and_the_tally():
+    comparison = four_statuses()
+    assert [e.status for e in comparison] == ["confirmed", "explained", "fitted", "unexplained"]
+    assert (comparison.tally.total, comparison.tally.regenerated) == (4, 2)
+    assert comparison.tally.largest_gap == pytest.approx(0.1)
+
+
+def test_status_shows_by_symbol_and_the_download_keeps_full_precision():
+    page = soup(four_statuses())
+    shown = [badge.text for badge in page.select(".rb-printed .rb-badge")]
+    assert shown == ["✓\xa00.50", "◆\xa00.25", "≈\xa00.10", "✗\xa00.05"]
+    rows = list(csv.DictReader(unquote(page.a["href"].partition(",")[2]).splitlines()))
+    assert [row["printed"] for row in rows] == list(CELLS.values())
+    assert float(rows[1]["correct"]) == 1 / 3
+    assert rows[3]["rebuilt"] == ""
+
+
+def test_the_record_survives_a_notebook():
+    comparison = report.compare(TABLE, correct=[1 / 3, math.inf, 0, 0], cause="c", effect="e")
+    record = json.loads(comparison._repr_mimebundle_()[1]["ruinbook"])
+    assert report.Comparison.from_record(record) == comparison
+
+
+def test_other_parameters_hide_the_print():
+    text = soup(four_statuses(applies=False)).select_one(".rb").get_text()
+    assert "no longer applies" in text
+    assert "0.25" not in text and "✓" not in text
+
+
+def test_two_quantities_share_a_column():
+    cells = {("0", "t = 1: ruin"): "0.1", ("0", "t = 1: retention"): "1.5"}
+    page = soup(report.compare(Exhibit("paper", "Table 2", cells), correct=[0.1, 1.5]))
+    assert [th.text for th in page.select("thead th")] == ["", "", "t = 1"]
+    assert [small.text for small in page.select("small")] == ["ruin", "retention"]
+
+
+def test_values_by_label_and_blank_cells():
+    ragged = Exhibit("paper", "Text", {("x", "a"): "1", ("y", "b"): "2"})
+    assert ragged.align("correct", {"y": 2, ("x", "a"): 1}) == [1, 2]
+    assert ragged.align("correct", ragged.values) == [1, 2]
+    assert TABLE.select(columns=["b"]).values.tolist() == [[0.25], [0.05]]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: report.compare(TABLE, correct=np.zeros((2, 3))), "shape"),
+        (lambda: report.compare(TABLE, correct=[0, 0, 0, math.nan]), "NaN"),
+        (lambda: report.compare(TABLE, correct={"0": 1, "2": 1}), "differ in"),
+        (lambda: report.rounds_to(0.05, "5%"), "digits"),
+        (lambda: TABLE.select(rows=["7"]), "no row or column"),
+        (lambda: papers.printed("nobody", "Table 1"), "paper must be one of"),
+        (lambda: papers.printed("kasumo2018", "Table 9"), "exhibit must be one of"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

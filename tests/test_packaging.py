@@ -1,0 +1,77 @@
+"""Installs outside the checkout, and the project's files."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import yaml
+from harness import ROOT
+from packaging.requirements import Requirement
+
+import ruinbook
+
+USE = """
+import os, sys
+import ruinbook as rb
+from scipy import stats
+assert rb.__file__.startswith(os.environ["PYTHONPATH"]), rb.__file__
+print(f"{rb.ruin_probability(rb.RiskModel(stats.expon(), 1, loading=1.0), 0):.6f}")
+assert not {"matplotlib", "IPython"} & set(sys.modules)
+from ruinbook import papers, report
+table = papers.printed("kasumo2018", "Table 1")
+print(report.compare(table, correct=table.values).tally.total)
+"""
+
+
+def call(*command, cwd, **environment):
+    result = subprocess.run(
+        command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_install_works_outside_the_checkout(tmp_path, route):
+    source, target = tmp_path / "source", tmp_path / "target"
+    for folder in ("ruinbook", "book/data"):
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("*.nb?"))
+    for file in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / file, source)
+    pip, offline = (
+        [sys.executable, "-m", "pip"],
+        ["--no-deps", "--no-build-isolation", "--no-index"],
+    )
+    if route == "wheel":
+        call(*pip, "wheel", *offline, source, cwd=tmp_path)
+        (package,) = tmp_path.glob("*.whl")
+    else:
+        git = ["git", "-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
+        for step in (["init"], ["add", "."], ["commit", "-m", "Test"]):
+            call(*git, *step, cwd=source)
+        package = f"git+{source.as_uri()}"
+    call(*pip, "install", *offline, "--target", target, package, cwd=tmp_path)
+    assert call(sys.executable, "-c", USE, cwd=tmp_path, PYTHONPATH=str(target)) == "0.500000\n55\n"
+    assert not list(target.rglob("danish*")), "the data has another licence"
+
+
+def test_every_requirement_is_pinned_within_its_range():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    for group in [project["dependencies"], *project["optional-dependencies"].values()]:
+        for need in map(Requirement, group):
+            assert need.name == "ruinbook" or pins[need.name] in need.specifier
+
+
+def test_the_conda_environment_installs_the_project_at_its_pins():
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text())
+    project = {"pip": ["-c constraints.txt", "-e .[test,lab]"]}
+    assert environment["dependencies"] == ["python=3.11", "pip", project]
+
+
+def test_the_citation_names_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == ruinbook.__version__
