@@ -1,0 +1,190 @@
+"""The Laplace exponent of the surplus in the complex plane: along a line, and at its roots.
+
+The exponent is :math:`\\kappa(s) = s(c + g(s))`, where the *outgo*
+:math:`g(s) = \\sigma^2 s/2 - \\lambda \\int_0^\\infty e^{-sx} \\bar F(x) dx` is kept apart from
+the premium so that small probabilities lose no digits to it.
+"""
+
+import math
+
+import numpy as np
+
+from ruinbook.model.claims import Claims
+from ruinbook.model.discrete import Discrete
+from ruinbook.model.risk_model import RiskModel
+from ruinbook.numerics.fourier import DAMPING, PERIODS, ComplexArray, Contour, Inverse
+from ruinbook.numerics.panels import CELL_NODES, EPSILON, Array, gauss_rule
+from ruinbook.ruin.renewal import RoughTerm
+from ruinbook.ruin.scale import growth_rate
+
+_FADED = 38.0  # exp(-38) is below rounding
+_REACHES = 5  # a contour damps the claims' tail by exp(-38) over this many reaches
+_HEAVIEST_ATOMS = 64
+_GAMMA_EDGES = np.array([0.0, 6, 16, 30, 45])
+
+
+class CapitalLine:
+    """The exponent on the contour that inverts a transform in capital up to ``reach``."""
+
+    def __init__(
+        self, model: RiskModel, reach: float, cells: int, growth: float, root: float
+    ) -> None:
+        # Keep clear of the real root, where a transform may be zero over zero.
+        if abs((growth - root) * reach + DAMPING / PERIODS) < 0.3:
+            reach *= 1.1
+        self.model, self.contour = model, Contour(reach, cells, growth)
+        self.s, cells = self.contour.s, self.contour.cells
+        weights = model.claims.cell_weights(self.contour.step, _REACHES * cells)
+        self._near = weights[:cells]
+        # Within a horizon, claims above the capital matter too: the surplus may rise first.
+        self._near_transform = self.contour.transform(self._near)
+        tail = self._near_transform.copy()
+        for index, piece in enumerate(np.split(weights, _REACHES)[1:], start=1):
+            if piece.any() and (decay := self.contour.abscissa * reach * index) > -700:
+                quarter_turns = np.array([1, -1j, -1, 1j])[index * np.arange(len(self.s)) % 4]
+                tail += self.contour.transform(piece * math.exp(-decay)) * quarter_turns
+        self.outgo = model.volatility**2 / 2 * self.s - model.claim_rate * tail
+        self.exponent = self.s * (model.premium_rate + self.outgo)
+
+    def invert(self, values: ComplexArray, x: Array, noise: Array | float = 0.0) -> Inverse:
+        """The function with this transform, each value of which is out by ``noise``."""
+        condition = 1 + noise / (EPSILON * np.abs(values) + 1e-300)
+        undo = np.exp(self.contour.growth * x)
+        return Inverse(*(undo * part for part in self.contour.invert(values, x, condition)))
+
+    def kinks(self, x: Array, discount: float, slope: bool = False) -> tuple[ComplexArray, Array]:
+        """The transform and the values of the roughest part of :math:`W`, or of :math:`W'`.
+
+        Both are zero where taking this part out would not help: on a grid too coarse to tell
+        one claim from the next, or where the diffusion smooths the kinks by itself.
+        """
+        model, contour = self.model, self.contour
+        claims, rate, premium = model.claims, model.claim_rate, model.premium_rate
+        transform, values = np.zeros_like(self.s), np.zeros_like(x)
+        if premium < (rate + discount) * contour.step:
+            return transform, values
+        layer = model.volatility**2 / (2 * premium)
+        if layer and (layer > contour.reach / 200 or layer * contour.growth < -0.3):
+            return transform, values
+
+        def stop_loss(factor: float, claims: Claims, tail: Array, layers: int) -> RoughTerm:
+            area, transform = tail.sum(), contour.transform(contour.integrate_down(tail))
+            return RoughTerm(
+                factor, claims, lambda y: area - claims.limited_mean(y), transform, layers
+            )
+
+        terms = [stop_loss(-rate / premium**2, claims, self._near, 2)]
+        if slope:
+            terms = [
+                RoughTerm(rate / premium**2, claims, claims.sf, self._near_transform, 2),
+                terms[0]._replace(factor=-2 * rate**2 / premium**3, layers=3),
+            ]
+            places, masses = claims.atoms
+            heaviest = np.argsort(masses * (places < contour.reach))[-_HEAVIEST_ATOMS:]
+            if heaviest.size:
+                weights = np.outer(masses[heaviest], masses[heaviest]).ravel()
+                pairs = Discrete(np.add.outer(places[heaviest], places[heaviest]).ravel(), weights)
+                tail = pairs.cell_weights(contour.step, contour.cells)
+                terms.append(stop_loss(rate**2 / premium**3 * weights.sum(), pairs, tail, 3))
+        for term in terms:
+            transform += term.factor * term.transform / (1 + layer * self.s) ** term.layers
+            values += term.factor * through_layers(term, layer, x)
+        return transform, values
+
+
+def through_layers(term: RoughTerm, layer: float, x: Array) -> Array:
+    if layer == 0:
+        return term.function(x)
+    edges, means = term.claims.edges, np.empty_like(x)
+    for index, point in enumerate(x):
+        window = np.searchsorted(edges, [point - _GAMMA_EDGES[-1] * layer, point])
+        kinks = np.minimum((point - edges[slice(*window)]) / layer, _GAMMA_EDGES[-1])
+        y, weights = gauss_rule(np.union1d(_GAMMA_EDGES, kinks))
+        density = y ** (term.layers - 1) * np.exp(-y) / math.factorial(term.layers - 1)
+        below = np.minimum(point - layer * y, np.nextafter(point, 0))
+        means[index] = np.sum(weights * density * term.function(below))
+    return means
+
+
+class Roots:
+    """The roots :math:`\\Phi(q)` of :math:`\\kappa(s) = q`, for discounts on a vertical line.
+
+    To the right of the real root the exponent is one-to-one, and its slope has a real part no
+    smaller than there. That bounds how far a root can lie, and keeps Newton's method safe.
+    """
+
+    def __init__(self, model: RiskModel, abscissa: float) -> None:
+        self._model, self._abscissa = model, abscissa
+        self._real = growth_rate(model, abscissa)
+        self._lay_grid(self._real)
+        outgo, slope = self._outgo_and_slope(np.array([self._real + 0j]))
+        self._least_slope = slope[0].real
+        self._found = np.array([[self._real], outgo, slope])
+
+    def at(self, q: ComplexArray) -> ComplexArray:
+        """Rows of roots, outgo and :math:`\\kappa'`. A later ``q`` must begin like an earlier."""
+        model, known = self._model, self._found.shape[1]
+        if len(q) > known:
+            new = q[known:]
+            farthest = self._real + new[-1].imag / self._least_slope
+            if model.volatility:
+                farthest = min(
+                    farthest, math.sqrt(2 * abs(q[-1]) + 4 * model.claim_rate) / model.volatility
+                )
+            self._lay_grid(farthest)
+            root, _, slope = self._found[:, -1]
+            start = root + (new - q[known - 1]) / slope
+            self._found = np.hstack([self._found, self._newton(new, start, farthest)])
+        return self._found[:, : len(q)]
+
+    def _newton(self, q: ComplexArray, s: ComplexArray, farthest: float) -> ComplexArray:
+        premium, found = self._model.premium_rate, np.empty((3, len(q)), dtype=complex)
+        left = np.arange(len(q))
+        for _ in range(60):
+            s = s * np.minimum(1, farthest / np.abs(s))
+            s = np.maximum(s.real, self._real) + 1j * s.imag
+            outgo, slope = self._outgo_and_slope(s)
+            miss = s * (premium + outgo) - q[left]
+            step = miss / slope
+            # The last step is too small to need a new outgo: its own slope will carry it there.
+            found[:, left] = s - step, outgo - step * (slope - premium - outgo) / s, slope
+            rounding = 64 * EPSILON * np.abs(s) * (premium + np.abs(outgo))
+            going = (np.abs(step) > 1e-13 * s.real) & (np.abs(miss) > rounding)
+            left, s = left[going], (s - step)[going]
+            if not left.size:
+                return found
+        raise ArithmeticError(f"the exponent of {self._model} has a root that was not found")
+
+    def _lay_grid(self, farthest: float) -> None:
+        """Weights for the claims' transform at every ``abs(s) <= farthest``."""
+        claims = self._model.claims
+        self._step = min(2 / farthest, claims.upper or math.inf)
+        cells = math.ceil(min(_FADED / self._real, claims.upper) / self._step) + 1
+        weights = claims.cell_weights(self._step, cells)
+        beyond = np.cumsum(weights.sum(axis=1)[::-1])[::-1]
+        self._weights = weights[: 1 + np.count_nonzero(beyond[1:] > 1e-18 * beyond[0])]
+
+    def _outgo_and_slope(self, s: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """The sum over cells goes block by block, to be a matrix product with few exponentials."""
+        model, step = self._model, self._step
+        cells = min(len(self._weights), math.ceil(_FADED / step / s.real.min()))
+        width = math.ceil(math.sqrt(cells / 6))
+        weights = np.zeros((-(-cells // width), width * len(CELL_NODES)))
+        weights.flat[: cells * len(CELL_NODES)] = self._weights[:cells]
+        starts = step * width * np.arange(len(weights))
+        offsets = step * (np.arange(width)[:, None] + CELL_NODES).ravel()
+        within = _powers(-step * s, width)[:, None] * np.exp(-step * np.outer(CELL_NODES, s))
+        both = np.vstack([weights, weights * (starts[:, None] + offsets)])
+        sums = (both @ within.reshape(-1, len(s)).view(float)).view(complex)
+        between = _powers(-step * width * s, len(weights))
+        tail, moment = np.einsum("tbs,bs->ts", sums.reshape(2, len(weights), -1), between)
+        half_variance = model.volatility**2 / 2
+        outgo = half_variance * s - model.claim_rate * tail
+        return outgo, model.premium_rate + outgo + s * (half_variance + model.claim_rate * moment)
+
+
+def _powers(exponents: ComplexArray, count: int) -> ComplexArray:
+    """Rows ``exp(k * exponents)`` for ``k < count``."""
+    powers = np.ones((count, len(exponents)), dtype=complex)
+    powers[1:] = np.exp(exponents)
+    return np.cumprod(powers, axis=0)

@@ -1,0 +1,107 @@
+"""The probability of ruin within a horizon: which method to use, and how hard to try."""
+
+import math
+
+import numpy as np
+from scipy import optimize
+
+from ruinbook.estimate import Estimate
+from ruinbook.model.risk_model import RiskModel
+from ruinbook.numerics.fourier import Indices
+from ruinbook.numerics.panels import Array
+from ruinbook.ruin import double_transform, seal
+from ruinbook.ruin.double_transform import Inversion, lundberg_exponent
+from ruinbook.ruin.ripples import Ripples
+
+AIM = 1e-8
+GOOD_ENOUGH = 1e-6
+RELATIVE_AIM = 4e-7
+QUICK_WORK, MOST_WORK = 3e6, 1.5e8  # a unit of work is one entry of a matrix
+_SMALL = 1e-4  # below this a probability is owed its relative accuracy
+_LOG_SMALLEST = -650.0
+
+
+def finite_ruin(
+    model: RiskModel, capitals: Array, horizon: float, tol: float | None = None
+) -> Estimate:
+    """Ruin probabilities at finite capitals of at least 0, as close to ``tol`` as can be.
+
+    With no ``tol`` the aim is 1e-8, but the slow attempts are made only for errors above 1e-6.
+    """
+    if capitals.size == 0 or (model.claims.upper == 0 and model.volatility == 0):
+        return Estimate(np.zeros_like(capitals), 0.0, "there are no claims", "bound")
+    points, places = np.unique(
+        np.maximum(capitals, least_capital(model, horizon)), return_inverse=True
+    )
+    value, error = np.zeros_like(points), np.full_like(points, np.inf)
+    methods = np.full(len(points), double_transform.METHOD)
+
+    def keep(
+        chosen: Indices, found: tuple[Array, Array], method: str = double_transform.METHOD
+    ) -> None:
+        gain = found[1] < error[chosen]
+        value[chosen[gain]], error[chosen[gain]] = found[0][gain], found[1][gain]
+        methods[chosen[gain]] = method
+
+    ripples = Ripples(
+        model, points[-1] + model.premium_rate * horizon + model.volatility * math.sqrt(horizon)
+    )
+    inversion = Inversion(model, horizon, 0.0, precise=(tol or AIM) < 1e-9)
+    for work, aim in efforts(tol):
+        if (left := np.flatnonzero(error > aim)).size and seal.is_exact(
+            model, points[left], horizon, work
+        ):
+            keep(left, seal.seal_ruin(model, points[left], horizon, work), seal.METHOD)
+        if (left := np.flatnonzero(error > aim)).size:
+            keep(left, inversion.run(points[left], np.full(left.size, aim), work, ripples))
+        if (left := np.flatnonzero(error > aim)).size and model.volatility == 0:
+            keep(left, seal.seal_ruin(model, points[left], horizon, work), seal.METHOD)
+
+    # One tilt serves every capital whose Chernoff bound it nearly attains.
+    left = np.flatnonzero((value < _SMALL) & (error > 2 * RELATIVE_AIM * value))
+    while left.size and model.claims.decay_rate > 0:
+        tilt, growth = _best_tilt(model, points[left[0]], horizon)
+        log_bounds = growth * horizon - tilt * points[left]
+        if log_bounds[0] < _LOG_SMALLEST:
+            keep(left, (np.zeros(left.size), np.full(left.size, math.exp(_LOG_SMALLEST))))
+            break
+        served = log_bounds > log_bounds[0] - 6 - 2 * math.sqrt(max(-log_bounds[0], 0))
+        tilted = Inversion(model, horizon, tilt, precise=False)
+        aims = 1e-10 * np.exp(log_bounds[served])
+        keep(left[served], tilted.run(points[left[served]], aims, QUICK_WORK, ripples))
+        left = left[~served]
+
+    value, error = np.clip(value, 0, 1)[places], np.minimum(error, 1)[places]
+    if model.volatility:
+        value[capitals == 0], error[capitals == 0] = 1.0, 0.0
+    return Estimate(value, error, " and ".join(np.unique(methods)))
+
+
+def efforts(tol: float | None) -> tuple[tuple[float, float], ...]:
+    """The work allowed and the error aimed at, for a quick attempt and then a slow one."""
+    return (QUICK_WORK, tol or AIM), (MOST_WORK, tol or GOOD_ENOUGH)
+
+
+def least_capital(model: RiskModel, horizon: float) -> float:
+    """A capital so small that it changes no probability by more than about 1e-14."""
+    time = min(horizon, 1 / model.claim_rate)
+    premium, volatility = model.premium_rate, model.volatility
+    if volatility:
+        return 1e-14 * volatility**2 / (premium + volatility / math.sqrt(time))
+    return 1e-14 * premium * time or 1e-100 * float(model.claims.edges[1])
+
+
+def _best_tilt(model: RiskModel, capital: float, horizon: float) -> tuple[float, float]:
+    """The r and the growth g of the least Chernoff bound :math:`\\psi(u, T) \\le e^{gT - ru}`."""
+
+    def growth(tilt: float) -> float:
+        return min(max(lundberg_exponent(model, tilt), 0.0), 1e100 / horizon)
+
+    def log_bound(scaled: float) -> float:
+        return math.asinh(growth(scaled / capital) * horizon - scaled)
+
+    steepest = min(model.claims.decay_rate * capital, 2000.0)
+    while growth(steepest / 2 / capital) * horizon > steepest / 2 > 1:
+        steepest /= 2
+    best = optimize.minimize_scalar(log_bound, bounds=(0, steepest), options={"xatol": 0.2}).x
+    return best / capital, growth(best / capital)

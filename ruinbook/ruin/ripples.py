@@ -1,0 +1,78 @@
+"""Room for the ripple that evenly spaced claims leave in a probability.
+
+If claims lie on or near the multiples of d, the answer ripples with period d in capital, however
+many claims there are. A series cut off below that frequency looks converged and is not. So we
+find such frequencies from the claims themselves, and allow for those that a series cannot see.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from scipy import fft
+
+from ruinbook.model.risk_model import RiskModel
+from ruinbook.numerics.panels import Array
+
+_FINEST_SPAN = 1e-7  # as a share of the largest value
+_CELLS, _CELLS_PER_CLAIM, _PADDED = 512, 48, 2**14
+
+
+def common_span(values: Array) -> float:
+    """The largest step of which every value is a multiple, or 0 if there is none."""
+    values = values[values > 0]
+    span = float(values.min()) if values.size else 0.0
+    while span > _FINEST_SPAN * values.max(initial=0):
+        multiples = values / span
+        strays = multiples[np.abs(multiples - np.round(multiples)) > 1e-14 * multiples]
+        if strays.size == 0:
+            return span
+        parts = Fraction(strays[0]).limit_denominator(10**6).denominator
+        if parts == 1:
+            break
+        span /= parts
+    return 0.0
+
+
+class Ripples:
+    """The frequencies at which :math:`1 - E \\cos \\omega X`, the *blur* of a claim, is small."""
+
+    def __init__(self, model: RiskModel, reach: float) -> None:
+        self._model, claims = model, model.claims
+        self._mean = float(claims.limited_mean(reach)) or reach
+        step = self._mean / (float(claims.sf(0)) or 1.0) / _CELLS_PER_CLAIM
+        masses = claims.lattice(step, _CELLS)
+        angles = 2 * math.pi / _PADDED * np.arange(_PADDED // 5)
+        # The lattice adds a blur of its own, of at most the square of the angle over 8.
+        blur = masses.sum() - fft.rfft(masses, _PADDED)[: len(angles)].real - angles**2 / 8
+        dips = 1 + np.flatnonzero((blur[1:-1] < blur[:-2]) & (blur[1:-1] <= blur[2:]))
+        found = [(angles[dip] / step, max(blur[dip], 0.0)) for dip in dips if blur[dip] < 0.3]
+
+        places, weights = claims.atoms
+        heaviest = places[np.argpartition(-weights, 8)[:8]] if len(places) > 8 else places
+        for span in {common_span(heaviest), common_span(places)} - {0.0}:
+            frequency = 2 * math.pi / span
+            found.append((frequency, 1 - weights @ np.cos(frequency * places)))
+        self._frequency, self._blur = np.array(found).reshape(-1, 2).T
+
+    def within(self, horizon: float, density: Array, seen: float) -> Array:
+        """The ripple above the frequency ``seen``, given the density of ruin at the horizon.
+
+        That density is a saw-tooth, which jumps whenever the premiums have paid for one more d.
+        """
+        rate, premium = self._model.claim_rate, self._model.premium_rate
+        period = 2 * math.pi / self._frequency
+        fading = rate * self._blur + (self._model.volatility * self._frequency) ** 2 / 2
+        teeth = period / max(premium, rate * self._mean) / np.maximum(premium / rate / period, 1)
+        sizes = teeth * np.exp(-fading * horizon)
+        return np.abs(density) * np.max(sizes[self._frequency > seen], initial=0.0)
+
+    def across(self, capitals: Array, seen: float) -> Array:
+        """The ripple above the frequency ``seen`` that is left after the claims that lose a capital."""
+        model, unseen = self._model, self._frequency > seen
+        frequency = self._frequency[unseen, None]
+        speed = model.premium_rate + 0.5j * model.volatility**2 * frequency
+        kept = 1 / np.abs(1 + self._blur[unseen, None] - 1j * frequency * speed / model.claim_rate)
+        claims = np.maximum(capitals * float(model.claims.sf(0)) / self._mean, 2)
+        share = np.minimum(2 * math.pi / frequency / self._mean, 1)
+        return np.max(share * kept**claims, axis=0, initial=0.0)
