@@ -12,6 +12,8 @@ from ruinbook.numerics.panels import (
     CELL_NODES,
     CELL_WEIGHTS,
     EPSILON,
+    PANEL_NODES,
+    PANEL_WEIGHTS,
     Antiderivative,
     Array,
     cell_basis,
@@ -67,7 +69,7 @@ class Claims(ABC):
 
     def mean(self) -> float:
         """The mean, which may be infinite."""
-        return self._mean
+        return self._integrals.total + self._beyond_edges
 
     def moment(self, order: int) -> float:
         """The moment :math:`E X^n`, which may be infinite."""
@@ -93,6 +95,8 @@ class Claims(ABC):
 
     def stop_loss(self, x: ArrayLike) -> Array:
         """The mean excess :math:`E (X - x)^+`, for :math:`x \\ge 0`."""
+        if np.less_equal(x, self.edges[-1]).all():
+            return self._integrals.above(x) + self._beyond_edges
         return self._integrals.above(x) + self._power_tail(np.maximum(x, self.edges[-1]), 1)
 
     def exponential_integral(self, rate: float) -> float:
@@ -126,22 +130,21 @@ class Claims(ABC):
         cells = math.ceil(min(cells, self.upper / step))
         if cells == 0:
             return weights
-        weights[:cells] = self.sf((np.arange(cells)[:, None] + CELL_NODES) * step)
-        weights *= CELL_WEIGHTS * step
-
         # Plain Gauss weights do unless a cell holds an edge or fills much of its panel.
         edges = self._edges_up_to(cells * step) / step
-        whole = np.arange(cells + 1.0)
-        panel = np.minimum(np.searchsorted(edges, whole[:-1], side="right"), len(edges) - 1)
-        rough = (edges[panel] < whole[1:]) | (edges[panel] - edges[panel - 1] < 4)
-        cuts = np.union1d(edges[edges < cells], np.append(whole[:-1][rough], whole[1:][rough]))
-        if rough.any():
-            x, piece_weights = gauss_rule(cuts)
-            cell = cuts[:-1].astype(int)
-            x, piece_weights, cell = x[rough[cell]], piece_weights[rough[cell]], cell[rough[cell]]
-            masses = piece_weights * step * self.sf(x * step)
-            pieces = np.einsum("pn,pnj->pj", masses, cell_basis(x - cell[:, None]))
-            weights[:cells][rough] = np.add.reduceat(pieces, np.unique(cell, return_index=True)[1])
+        starts = np.arange(cells, dtype=float)
+        panel = np.minimum(edges.searchsorted(starts, side="right"), len(edges) - 1)
+        rough = starts[edges[panel] < np.maximum(starts + 1, edges[panel - 1] + 4)]
+        weights[:cells] = self.sf((starts[:, None] + CELL_NODES) * step) * (CELL_WEIGHTS * step)
+
+        if rough.size:
+            lows = np.sort(np.concatenate([rough, edges[(edges < cells) & (edges % 1 > 0)]]))
+            cell = np.floor(lows)
+            widths = (np.minimum(np.append(lows[1:], cells), cell + 1) - lows)[:, None]
+            t = (lows - cell)[:, None] + widths * PANEL_NODES
+            masses = self.sf((cell[:, None] + t) * step) * widths * (PANEL_WEIGHTS * step)
+            pieces = (masses[:, None, :] @ cell_basis(t))[:, 0]
+            weights[rough.astype(int)] = np.add.reduceat(pieces, lows.searchsorted(rough))
         return weights
 
     def lattice(self, step: float, cells: int) -> Array:
@@ -161,8 +164,8 @@ class Claims(ABC):
         return Antiderivative(self.sf, self.edges)
 
     @cached_property
-    def _mean(self) -> float:
-        return self._integrals.total + float(self._power_tail(self.edges[-1], 1))
+    def _beyond_edges(self) -> float:
+        return float(self._power_tail(self.edges[-1], 1))
 
     def _power_tail(self, x: ArrayLike, order: int) -> Array:
         """The part of a moment's integral beyond ``x``, for ``x`` at or past the last edge."""

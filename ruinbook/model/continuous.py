@@ -21,6 +21,25 @@ def describe(frozen: Any) -> str:
     return f"{frozen.dist.name}({', '.join(words)})"
 
 
+class _BareTail:
+    """A frozen distribution's own tail formula, without scipy's costly checks at each call."""
+
+    def __init__(self, frozen: Any) -> None:
+        self._family = frozen.dist
+        names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+        *self._shapes, self._loc, self.scale = (float(given[name]) for name in names)
+        self._ends = frozen.a, frozen.b
+
+    def __call__(self, x: Array) -> Array:
+        z = (x - self._loc) / self.scale
+        inside = (z > self._ends[0]) & (z < self._ends[1])
+        tail = np.array(z <= self._ends[0], dtype=float)
+        if (z := z[inside]).size:
+            tail[inside] = self._family._sf(z, *(np.full(z.shape, p) for p in self._shapes))
+        return tail
+
+
 class Continuous(Claims):
     """A frozen continuous distribution, cut into panels on which its tail is smooth.
 
@@ -29,18 +48,25 @@ class Continuous(Claims):
 
     def __init__(self, frozen: Any, lower: float, upper: float) -> None:
         self._frozen, self._lower, self.upper = frozen, lower, upper
-        self._tail: Function = frozen.sf
-        self._scale = float(frozen.median()) - lower
-        if not 0 < self._scale < math.inf:
-            raise ValueError(f"claims must have a median above their lower end; {self!r} has none")
+        bare = _BareTail(frozen)
+        self._tail: Function = bare if type(frozen.dist).sf is stats.rv_continuous.sf else frozen.sf
+        # Without a formula scipy integrates the density afresh at each point, slowly and roughly.
+        no_formula = type(frozen.dist)._cdf is stats.rv_continuous._cdf
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # scipy complains when asked far out in a tail
-            edges = self._first_edges()
-            edges, unresolved = refine(self.sf, edges, self._scale)
+            # The scale is the median's distance from the lower end, to within a factor of two.
+            spans = np.ldexp(bare.scale, np.arange(-20, 21))
+            past = 0 if no_formula else np.argmax(self.sf(lower + spans) < 0.5)
+            self._scale = float(spans[past - 1] if past else frozen.median() - lower)
+            if not 0 < self._scale < math.inf:
+                raise ValueError(
+                    f"claims must have a median above their lower end, unlike {self!r}"
+                )
+            edges, unresolved = refine(self.sf, self._first_edges(no_formula), self._scale)
         self.edges = edges if lower == 0 else np.append(0.0, edges)
         self.accuracy += unresolved / (lower + self._scale / 2)
         if self.tail_index > 1 + 1e-9:  # the mean's far end leans on the index
-            far = float(self.edges[-1] * self.sf(self.edges[-1])) / (self.tail_index - 1)
+            far = self._beyond_edges
             self.accuracy += 1e-15 * far / (self.tail_index - 1) / (far + self._scale)
 
     def sf(self, x: ArrayLike) -> Array:
@@ -96,10 +122,8 @@ class Continuous(Claims):
     def _density(self, x: Array) -> Array:
         return np.nan_to_num(self._frozen.pdf(x), nan=0.0, posinf=0.0)
 
-    def _first_edges(self) -> Array:
+    def _first_edges(self, no_formula: bool) -> Array:
         """Edges that double from the median until the support ends or the tail is known."""
-        # Without a formula scipy integrates the density afresh at each point, slowly and roughly.
-        no_formula = type(self._frozen.dist)._cdf is stats.rv_continuous._cdf
         if self.upper < math.inf:
             edges = np.unique(np.append(np.minimum(self._octaves(0, 64), self.upper), self.upper))
             if no_formula:
@@ -108,6 +132,8 @@ class Continuous(Claims):
         if not no_formula:
             edges, tail, self.tail_index = self._follow(self.sf)
             # A tail computed as 1 - cdf dies or sticks near 1e-16, while the density moves on.
+            if tail[-1] > _UNDERFLOW and self.tail_index > 1e-3:
+                return np.append(self._lower, edges)
             slope = edges * self._density(edges)
             dies = tail[-1] <= _UNDERFLOW and slope[-1] > 1e-250
             sticks = np.any((tail > 1e-17) & (tail < 1e-12) & (slope < 1e-3 * tail))

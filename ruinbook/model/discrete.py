@@ -182,7 +182,7 @@ class Counted(Discrete):
             values = self._frozen.support()[0] + np.arange(size)
             with np.errstate(over="ignore"):
                 terms = np.exp(rate * values + self._frozen.logpmf(values))
-            total = float(np.sum(terms[values > 0] * -np.expm1(-rate * values[values > 0])))
+                total = float(np.sum(terms[values > 0] * -np.expm1(-rate * values[values > 0])))
             if total == math.inf or size * terms[-1] < 1e-17 * total:
                 return total / rate
         return math.inf

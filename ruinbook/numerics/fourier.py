@@ -47,16 +47,17 @@ class Contour:
     """The points ``s`` at which to know a transform in order to invert it on ``(0, reach)``.
 
     The function grows no faster than ``exp(growth * x)``. A negative ``growth`` keeps the
-    relative accuracy of a decaying function. There are at least ``cells`` cells.
+    relative accuracy of a decaying function. There are at least ``cells`` cells, and the series
+    resolves ``detail`` steps in each: twelve nodes can integrate up to four.
     """
 
-    def __init__(self, reach: float, cells: float, growth: float = 0.0) -> None:
-        # Twelve nodes resolve exp(-s x) only while |s| * step stays near pi.
+    def __init__(self, reach: float, cells: float, growth: float = 0.0, detail: int = 1) -> None:
         self.cells = fft.next_fast_len(math.ceil(max(cells, abs(growth) * reach)), real=True)
         self.reach, self.step, self.growth = reach, reach / self.cells, growth
         self.period = PERIODS * reach
         self.abscissa = growth + DAMPING / self.period
-        self.s = self.abscissa + 2j * math.pi / self.period * np.arange(PERIODS * self.cells // 2)
+        terms = PERIODS * self.cells * detail // 2
+        self.s = self.abscissa + 2j * math.pi / self.period * np.arange(terms)
 
     def transform(self, weights: Array) -> ComplexArray:
         """The transform of a function cut off at ``reach``, from its cell weights."""
@@ -64,8 +65,15 @@ class Contour:
         decay = np.exp(np.minimum(-self.abscissa * self.step * np.arange(self.cells), 700))
         inside = np.exp(-self.abscissa * self.step * CELL_NODES)
         damped = weights.T * decay * inside[:, None]
-        spectra = fft.rfft(damped, PERIODS * self.cells)[:, :-1]
-        return np.einsum("jk,jk->k", spectra, _node_phases(len(self.s)))
+        size = PERIODS * self.cells
+        half = fft.rfft(damped, size)
+        # Term k + m * size / 2 repeats term k or its mirror image, with each node's phase moved on.
+        within, shifts = _node_phases(size, len(self.s) // (size // 2))
+        parts = np.empty((len(shifts), size // 2), dtype=complex)
+        parts[::2] = shifts[::2] @ (half[:, :-1] * within)
+        if len(shifts) > 1:
+            parts[1::2] = shifts[1::2] @ (half[:, :0:-1].conj() * within)
+        return parts.ravel()
 
     def integrate_down(self, weights: Array, at_reach: float = 0.0) -> Array:
         """The cell weights of ``at_reach`` plus the integral of a function from x to ``reach``."""
@@ -97,11 +105,12 @@ def bands(x: Array, ratio: float) -> Iterator[Indices]:
         end = start
 
 
-def _phases(angles: Array, count: int) -> tuple[ComplexArray, ComplexArray]:
-    """Two short tables whose products are ``exp(1j * angles * k)`` for every ``k < count``."""
+def _phases(angles: Array, count: int) -> ComplexArray:
+    """Two short tables whose products are ``exp(1j * k * angles)`` for every ``k < count``."""
     width = math.isqrt(count - 1) + 1
-    steps = np.arange(width)
-    return np.exp(1j * np.outer(angles, steps)), np.exp(1j * np.outer(angles, steps * width))
+    tables = np.ones((2, width, len(angles)), dtype=complex)
+    tables[:, 1:] = np.exp(np.multiply.outer([1j, 1j * width], angles))[:, None]
+    return np.cumprod(tables, axis=1, out=tables)
 
 
 def _power_series(terms: ComplexArray, angles: Array) -> ComplexArray:
@@ -113,18 +122,22 @@ def _power_series(terms: ComplexArray, angles: Array) -> ComplexArray:
     sums = np.empty((rows, len(angles)), dtype=complex)
     for first in range(0, len(angles), 1024):
         fine, coarse = _phases(angles[first : first + 1024], count)
-        partial = (square.reshape(-1, width) @ fine.T).reshape(rows, width, -1)
-        sums[:, first : first + 1024] = np.einsum("rwx,xw->rx", partial, coarse)
+        partial = (square.reshape(-1, width) @ fine).reshape(rows, width, -1)
+        sums[:, first : first + 1024] = (partial * coarse).sum(axis=1)
     return sums
 
 
-@lru_cache(maxsize=4)
-def _node_phases(count: int) -> ComplexArray:
-    fine, coarse = _phases(-math.pi / count * CELL_NODES, count)
-    return (coarse[:, :, None] * fine[:, None, :]).reshape(len(CELL_NODES), -1)[:, :count]
+@lru_cache(maxsize=8)
+def _node_phases(size: int, halves: int) -> tuple[ComplexArray, ComplexArray]:
+    """The phases of a cell's nodes over half an FFT of ``size``, and from one half to the next."""
+    width = math.isqrt(size // 2) + 1
+    turns = -2j * math.pi / size * np.outer(CELL_NODES, np.arange(width))
+    within = np.exp(turns * width)[:, :, None] * np.exp(turns)[:, None, :]
+    shifts = np.exp(-1j * math.pi * np.outer(np.arange(halves), CELL_NODES))
+    return within.reshape(len(CELL_NODES), -1)[:, : size // 2], shifts
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _filters(count: int) -> Array:
     """The low-pass filter, and its top octave: itself less the filter of half its width."""
     full = low_pass(count)

@@ -23,6 +23,7 @@ CELL_NODES, CELL_WEIGHTS = unit_gauss(12)
 
 # Column j: the Legendre series of the polynomial that is 1 at cell node j and 0 at the others.
 _LAGRANGE = np.linalg.inv(legendre.legvander(2 * CELL_NODES - 1, len(CELL_NODES) - 1))
+_BARYCENTRIC = _LAGRANGE[-1]
 _LAGRANGE_INTEGRAL = legendre.legint(_LAGRANGE, lbnd=-1, scl=0.5)
 
 # The probes include both ends of a panel, so that a kink cannot hide beside an edge.
@@ -33,13 +34,14 @@ _MOST_ROUGH_PANELS = 4000
 
 def gauss_rule(edges: Array) -> tuple[Array, Array]:
     """Nodes and weights, one row for each panel between consecutive ``edges``."""
-    widths = np.diff(edges)[:, None]
+    widths = (edges[1:] - edges[:-1])[:, None]
     return edges[:-1, None] + widths * PANEL_NODES, widths * PANEL_WEIGHTS
 
 
 def cell_basis(t: Array) -> Array:
     """The Lagrange polynomials of the cell nodes at ``t`` in [0, 1], along a new last axis."""
-    return np.asarray(legendre.legvander(2 * t - 1, len(CELL_NODES) - 1) @ _LAGRANGE)
+    terms = _BARYCENTRIC / (t[..., None] - CELL_NODES + 1e-290)  # t may be a node itself
+    return terms / (terms @ np.ones(len(CELL_NODES)))[..., None]
 
 
 def cell_basis_integral(t: Array) -> Array:
@@ -67,7 +69,7 @@ def refine(function: Function, edges: Array, scale: float) -> tuple[Array, float
         room = 2e-13 * (1 + np.abs(np.log(size + 1e-300)))
         allowed = size * (room + 1e-17 * (highs + scale) / widths) + noise + 1e-300
         rough = (roughness > allowed) & (widths > 64 * EPSILON * highs)
-        if not rough.any() or rough.sum() > _MOST_ROUGH_PANELS:
+        if not 0 < np.count_nonzero(rough) <= _MOST_ROUGH_PANELS:
             return np.unique(np.concatenate(found)), float(roughness[rough] @ widths[rough])
         cuts = np.linspace(lows[rough], highs[rough], 5, axis=1)
         lows, highs = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
@@ -86,13 +88,13 @@ class Antiderivative:
 
     def below(self, x: ArrayLike) -> Array:
         """The integral from the first edge to ``x``."""
-        x = np.clip(x, self._edges[0], self._edges[-1])
+        x = np.minimum(np.maximum(x, self._edges[0]), self._edges[-1])
         edge = np.searchsorted(self._edges, x, side="right") - 1
         return self._below[edge] + self._integral(self._edges[edge], x)
 
     def above(self, x: ArrayLike) -> Array:
         """The integral from ``x`` to the last edge."""
-        x = np.clip(x, self._edges[0], self._edges[-1])
+        x = np.minimum(np.maximum(x, self._edges[0]), self._edges[-1])
         edge = np.searchsorted(self._edges, x)
         return self._above[edge] + self._integral(x, self._edges[edge])
 

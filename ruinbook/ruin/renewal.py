@@ -19,7 +19,8 @@ from ruinbook.model.risk_model import RiskModel
 from ruinbook.numerics.fourier import ALIASING, CELLS_PER_GAP, ComplexArray, Contour, bands
 from ruinbook.numerics.panels import Array, Function, gauss_rule
 
-MOST_CELLS = 2**18
+MOST_CELLS = 2**17
+_DETAIL = 4
 METHOD = "filtered Fourier series of the scale function"
 
 # A gamma density of shape 2 or 3 is a polynomial between these points, and nothing beyond them.
@@ -56,6 +57,8 @@ class Renewal(ABC):
     """
 
     derivative = 0
+    weight = 1.0  # the function's multiple of W
+    tilt = 0.0  # the answer is exp(-tilt * x) times the function
 
     def __init__(self, model: RiskModel) -> None:
         self.model = model
@@ -78,10 +81,6 @@ class Renewal(ABC):
         """A bound on ``exp(-growth * x)`` times the function, one period further on."""
         return 1.0
 
-    def rescale(self, x: Array, growth: float) -> Array | float:
-        """The factor that turns ``exp(-growth * x)`` times the function into the answer."""
-        return np.exp(growth * x)
-
     def grid_rounding(self, contour: Contour) -> float:
         """Roundings in :math:`sG` near its root, where a cell is much wider than a claim."""
         return 4 * self.model.premium_rate * abs(contour.abscissa) * contour.step
@@ -92,14 +91,14 @@ class Renewal(ABC):
         for band in bands(x, 10.5):
             low, high = x[band[0]], x[band[-1]]
             reach = high + min(low, high / 2)
-            cells = CELLS_PER_GAP * reach / (reach - high)
+            cells = CELLS_PER_GAP / _DETAIL * reach / (reach - high)
             contour = self._contour(reach, cells, self.growth(reach, refined=False))
             value[band], error[band], _ = self._pass(contour, x[band], refined=False)
             settled[band] = error[band] <= self.wanted(x[band], value[band])
 
         left = np.flatnonzero(~settled)
         for band in bands(x[left], 2.0):
-            band, cells = left[band], 512
+            band, cells = left[band], 128
             reach = 1.25 * x[band[-1]]
             growth = self.growth(reach, refined=True)
             while band.size:
@@ -120,65 +119,60 @@ class Renewal(ABC):
                 f"the amount {reach / 1.5:g} is beyond the solver's limit of about "
                 f"{MOST_CELLS / abs(growth) / 1.5:g} for this model; ask for a smaller one"
             )
-        return Contour(reach, min(cells, MOST_CELLS), growth)
+        return Contour(reach, min(cells, MOST_CELLS), growth, _DETAIL)
 
     def _pass(self, contour: Contour, x: Array, refined: bool) -> tuple[Array, Array, Array]:
         """Values, errors, and the part of each error that a finer grid would cure."""
         tail = self.model.claims.cell_weights(contour.step, contour.cells)
         values, condition, rough_terms = self.series(contour, tail)
         # A thick boundary layer smooths the kinks by itself.
-        smoothed = (
+        subtract = (
             refined and self.layer < contour.reach / 200 and self.layer * contour.growth > -0.3
         )
-        exact = np.zeros_like(x)
-        for term in rough_terms() if smoothed else []:
+        exact: Array | float = 0.0
+        for term in rough_terms() if subtract else []:
             whole = term.factor * term.transform / (1 + self.layer * contour.s) ** term.layers
-            condition = (condition * np.abs(values) + np.abs(whole)) / (
-                np.abs(values - whole) + 1e-300
-            )
+            roundings = condition * np.abs(values) + np.abs(whole)
             values = values - whole
-            exact += term.factor * self._through_layers(term, x)
+            condition = roundings / (np.abs(values) + 1e-300)
+            exact += term.factor * through_layers(term, self.layer, x)
         value, truncation, rounding = contour.invert(values, x, condition)
-        scale = self.rescale(x, contour.growth)
-        exact *= self.rescale(x, contour.growth) / np.exp(np.clip(contour.growth * x, -700, 700))
-        curable = truncation * scale + self._unseen_kinks(
-            contour, x, smoothed, value * scale + exact
-        )
+
+        scale = np.exp((contour.growth - self.tilt) * x)
+        curable = truncation * scale + self._unseen_kinks(contour, x, subtract)
         fixed = (rounding + ALIASING * self.envelope(x, value)) * scale
-        return value * scale + exact, curable + fixed, curable
+        return value * scale + exact * np.exp(-self.tilt * x), curable + fixed, curable
 
-    def _through_layers(self, term: RoughTerm, x: Array) -> Array:
-        """The mean of ``term.function(x - layer * Y)``, for a gamma variable ``Y``."""
-        if self.layer == 0:
-            return term.function(x)
-        edges, means = term.claims.edges, np.empty_like(x)
-        for index, point in enumerate(x):
-            window = np.searchsorted(edges, [point - _GAMMA_EDGES[-1] * self.layer, point])
-            kinks = np.minimum((point - edges[slice(*window)]) / self.layer, _GAMMA_EDGES[-1])
-            y, weights = gauss_rule(np.union1d(_GAMMA_EDGES, kinks))
-            density = y ** (term.layers - 1) * np.exp(-y) / math.factorial(term.layers - 1)
-            below = np.minimum(point - self.layer * y, np.nextafter(point, 0))
-            means[index] = np.sum(weights * density * term.function(below))
-        return means
-
-    def _unseen_kinks(self, contour: Contour, x: Array, smoothed: bool, value: Array) -> Array:
+    def _unseen_kinks(self, contour: Contour, x: Array, subtracted: bool) -> Array | float:
         """Room for evenly spaced atoms, whose ripple may lie wholly above the series' top octave.
 
-        Sums of m atoms put jumps in the m-th derivative. One of the m is at least x / m.
+        Sums of m atoms put jumps in the m-th derivative of W. One of the m is at least x / m.
         """
-        places, masses = self.model.claims.atoms
+        model = self.model
+        places, masses = model.claims.atoms
         if len(places) < 2:
-            return np.zeros_like(x)
-        fewest = np.maximum(np.ceil(0.9 * x / places[-1]), 1 + smoothed * (1 + self.derivative))
+            return 0.0
+        near = 0.9 * x
+        fewest = np.maximum(np.ceil(near / places[-1]), 1 + subtracted * (1 + self.derivative))
         heaviest = np.maximum.accumulate(masses[::-1])[::-1]
-        frequency = max(math.pi / 2 / contour.step, 2 * math.pi / places[-1])
-        speed = self.model.premium_rate + self.model.volatility**2 / 2 * frequency
-        ratio = min(2 * self.model.claim_rate / (speed * frequency), 0.5)
-        mass = heaviest[np.minimum(np.searchsorted(places, 0.9 * x / fewest), len(places) - 1)]
-        return (
-            self.jump(x, speed, value) * mass * ratio**fewest * frequency**self.derivative / math.pi
-        )
+        mass = heaviest[np.minimum(np.searchsorted(places, near / fewest), len(places) - 1)]
+        frequency = max(contour.s[-1].imag / 2, 2 * math.pi / places[-1])
+        speed = model.premium_rate + model.volatility**2 / 2 * frequency
+        ratio = min(2 * model.claim_rate / (speed * frequency), 0.5)
+        ripple = mass * ratio**fewest * frequency**self.derivative / (math.pi * speed)
+        return self.weight * ripple * np.exp(-self.tilt * x)
 
-    @abstractmethod
-    def jump(self, x: Array, speed: float, value: Array) -> Array | float:
-        """The answer's jump at zero capital, were the surplus to rise at ``speed``."""
+
+def through_layers(term: RoughTerm, layer: float, x: Array) -> Array:
+    """The mean of ``term.function(x - layer * Y)``, for a gamma variable of ``term.layers``."""
+    if layer == 0:
+        return term.function(x)
+    edges, means = term.claims.edges, np.empty_like(x)
+    for index, point in enumerate(x):
+        window = np.searchsorted(edges, [point - _GAMMA_EDGES[-1] * layer, point])
+        kinks = np.minimum((point - edges[slice(*window)]) / layer, _GAMMA_EDGES[-1])
+        y, weights = gauss_rule(np.union1d(_GAMMA_EDGES, kinks))
+        density = y ** (term.layers - 1) * np.exp(-y) / math.factorial(term.layers - 1)
+        below = np.minimum(point - layer * y, np.nextafter(point, 0))
+        means[index] = np.sum(weights * density * term.function(below))
+    return means

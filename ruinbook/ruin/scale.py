@@ -44,7 +44,7 @@ class _Scale(Renewal):
 
     def __init__(self, model: RiskModel, discount: float, tol: float) -> None:
         super().__init__(model)
-        self.discount, self.tol, self.rate = discount, tol, growth_rate(model, discount)
+        self.discount, self.tol, self.tilt = discount, tol, growth_rate(model, discount)
 
     def exponent(self, contour: Contour, tail: Array) -> tuple[ComplexArray, Array, ComplexArray]:
         """:math:`\\kappa(s) - \\delta`, its condition, and the stop-loss transform within it.
@@ -72,10 +72,7 @@ class _Scale(Renewal):
         return Series(1 / exponent, condition, lambda: [self.stop_loss_term(tail, stop_loss)])
 
     def growth(self, reach: float, refined: bool) -> float:
-        return self.rate
-
-    def rescale(self, x: Array, growth: float) -> float:
-        return 1.0
+        return self.tilt
 
     def size(self, x: Array, value: Array) -> Array:
         """What the tolerance is relative to."""
@@ -87,9 +84,6 @@ class _Scale(Renewal):
     def envelope(self, x: Array, value: Array) -> Array:
         # A tilted scale function is subadditive, and a period is under 50 times x.
         return 50 * self.size(x, value)
-
-    def jump(self, x: Array, speed: float, value: Array) -> Array:
-        return np.exp(-self.rate * x) / speed
 
     def at_zero(self) -> float:
         return 0.0 if self.model.volatility else 1 / self.model.premium_rate
@@ -135,7 +129,7 @@ class _Slope(_Scale):
     def boundary_layer(self, x: Array) -> Array:
         if self.model.volatility == 0:
             return np.zeros_like(x)
-        return self.at_zero() * np.exp(-x / self.layer - self.rate * x)
+        return self.at_zero() * np.exp(-x / self.layer - self.tilt * x)
 
     def size(self, x: Array, value: Array) -> Array:
         # Without a discount W' sinks to nothing, so there W / x sets the scale.
@@ -174,7 +168,7 @@ def tilted_scale_function(
     error = np.zeros_like(value)
     positive = points > 0
     value[positive], error[positive] = solver.solve(points[positive])
-    error += 8 * EPSILON * np.abs(value) * (1 + solver.rate * np.abs(points))
+    error += 8 * EPSILON * np.abs(value) * (1 + solver.tilt * np.abs(points))
     reached = np.max(error[positive] / solver.size(points[positive], value[positive]), initial=0)
     if not reached <= tol:
         raise AccuracyError(

@@ -19,7 +19,8 @@ class _Ruin(Renewal):
 
     def __init__(self, model: RiskModel, tol: float) -> None:
         super().__init__(model)
-        self.tol, self.drift = tol, model.drift
+        self.tol = tol
+        self.weight = self.drift = model.drift
 
     def series(self, contour: Contour, tail: Array) -> Series:
         model, claims = self.model, self.model.claims
@@ -59,9 +60,6 @@ class _Ruin(Renewal):
 
     def wanted(self, x: Array, value: Array) -> Array:
         return np.clip(RELATIVE_AIM * value, 1e-300, self.tol / 2)
-
-    def jump(self, x: Array, speed: float, value: Array) -> float:
-        return self.drift / speed
 
 
 def ultimate_ruin(model: RiskModel, capitals: Array, tol: float) -> Estimate:
