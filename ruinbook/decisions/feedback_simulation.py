@@ -1,0 +1,80 @@
+"""Simulation of a surplus whose treaty depends on its level."""
+
+import numba
+import numpy as np
+
+from ruinbook.ruin.monte_carlo import drift_and_dip
+
+# Columns of a path's state.
+SURPLUS, TIME, RUINED = range(3)
+
+
+@numba.njit(nogil=True, cache=True)
+def follow_rule(
+    states: np.ndarray,
+    path: int,
+    amounts: np.ndarray,
+    generator: np.random.Generator,
+    edges: np.ndarray,
+    terms: np.ndarray,
+    claim_rate: float,
+    volatility: float,
+    horizon: float,
+    tick: float,
+    ruin_past_end: float,
+) -> int:
+    """A kernel for ``simulate_paths``.
+
+    From ``edges[i]`` to ``edges[i + 1]`` the net premium, share and retention are ``terms[i]``.
+    A path that passes the last edge stops, and is ruined with probability ``ruin_past_end``.
+    Without diffusion the premium changes exactly at each edge. A diffusion may cross one unseen,
+    so time steps shrink near an edge, down to ``tick``, and act as a steady push over each step.
+    """
+    for amount in amounts:
+        surplus, time = states[path, SURPLUS], states[path, TIME]
+        next_claim = time + generator.standard_exponential() / claim_rate
+        wait = min(next_claim, horizon) - time
+        band, ruined = np.searchsorted(edges[:-1], surplus, side="right") - 1, False
+        while wait > 0 and surplus < edges[-1] and not ruined:
+            spell, push = wait, 0.0
+            if volatility > 0:
+                premium, headroom = terms[band, 0], edges[band + 1] - surplus
+                room = min(headroom, surplus - edges[band]) if band else headroom
+                clear = min((room / (3 * volatility)) ** 2, headroom / (2 * premium + 1e-300))
+                spell = min(max(clear, tick), wait)
+                change, dip = drift_and_dip(premium, volatility, spell, generator)
+                push, ruined = change / spell - premium, surplus + dip < 0
+            surplus, band = _flow(edges, terms[:, 0], surplus, band, push, spell)
+            wait, ruined = wait - spell, ruined or surplus < 0
+
+        goes_on = not ruined and surplus < edges[-1] and next_claim < horizon
+        if goes_on:
+            surplus -= min(terms[band, 1] * amount, terms[band, 2])
+            ruined = surplus < 0
+        elif surplus >= edges[-1] and not ruined:
+            ruined = generator.random() < ruin_past_end
+        states[path, SURPLUS], states[path, TIME], states[path, RUINED] = (
+            surplus,
+            next_claim,
+            ruined,
+        )
+        if ruined or not goes_on:
+            path += 1
+            if path == len(states):
+                break
+    return path
+
+
+@numba.njit(cache=True, inline="always")
+def _flow(
+    edges: np.ndarray, premiums: np.ndarray, surplus: float, band: int, push: float, time: float
+) -> tuple[float, int]:
+    """The surplus and its band after moving for ``time`` at the local premium plus ``push``."""
+    while True:
+        speed = premiums[band] + push
+        edge, entered = (edges[band + 1], band + 1) if speed > 0 else (edges[band], band - 1)
+        if entered < 0 or abs(speed) * time <= abs(edge - surplus):
+            return surplus + speed * time, band
+        if entered == len(premiums) or (premiums[entered] + push) * speed <= 0:
+            return edge, band
+        surplus, band, time = edge, entered, time - (edge - surplus) / speed
