@@ -11,6 +11,7 @@ _HOMES = {
     "model.discrete": ["Empirical"],
     "model.mixture": ["Mixture"],
     "model.treaty": ["Treaty"],
+    "model.layer": ["Layer"],
     "model.risk_model": ["RiskModel"],
     "model.lines": ["Line", "CommonShockModel"],
     "model.loss_files": ["read_losses"],
@@ -19,21 +20,18 @@ _HOMES = {
     "ruin.lundberg": ["adjustment_coefficient"],
     "ruin.scale": ["scale_function"],
     "ruin.simulation": ["simulate_ruin"],
-    "ruin.periodic": ["periodic_ruin_probability"],
+    "ruin.periodic": ["periodic_ruin_probability", "simulate_periodic_ruin"],
     "ruin.barrier": ["barrier_ruin_probability", "mean_time_to_ruin"],
-    "decisions.dividends": [
-        "dividend_value",
-        "optimal_barrier",
-        "constrained_barrier",
-        "BarrierWarning",
-    ],
+    "decisions.dividends": ["dividend_value", "optimal_barrier", "BarrierWarning"],
+    "decisions.dividend_target": ["constrained_barrier"],
     "ruin.barrier_simulation": ["simulate_dividends", "simulate_barrier_ruin"],
-    "decisions.strategy": ["optimal_strategy"],
+    "decisions.strategy": ["optimal_strategy", "Plan"],
     "decisions.feedback": ["optimal_feedback"],
     "decisions.constant": ["optimal_treaty"],
-    "decisions.retention": ["max_retention"],
+    "decisions.retention": ["max_retention", "UnreachableTargetError"],
     "decisions.two_lines": ["optimal_retentions"],
 }
+__all__ = [name for names in _HOMES.values() for name in names]
 
 
 def __getattr__(name: str) -> Any:

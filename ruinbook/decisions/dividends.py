@@ -79,9 +79,12 @@ def dividend_value(
     if _never_rises(model):
         return Estimate(at_once, 0.0, "the surplus never rises")
 
-    level = tilted_scale_function(model, start, discount, tol=tol / 3)
-    slope = tilted_scale_function(model, barrier, discount, derivative=1, tol=tol / 3)
-    if np.any(slope.error >= tol * slope.value):
+    try:
+        level = tilted_scale_function(model, start, discount, tol=tol / 3)
+        slope = tilted_scale_function(model, barrier, discount, derivative=1, tol=tol / 3)
+    except AccuracyError as error:
+        raise AccuracyError(f"tol={tol:g} cannot be reached for this model; raise it") from error
+    if np.any(slope.error > tol / 2 * slope.value):
         raise AccuracyError(
             f"with discount={discount:g}, the dividends above barrier={barrier.max():g} are too "
             f"large to compute within tol={tol:g}; raise discount or lower barrier"

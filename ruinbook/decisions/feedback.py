@@ -74,8 +74,8 @@ class FeedbackRule:
         The arguments are those of :func:`simulate_ruin`, and the error is a standard error.
         With no horizon, a path stops once its ruin probability has fallen a hundredfold, and is
         then ruined with that probability: 1% of the answer comes from the solver. With
-        diffusion, the surplus takes short time steps near a threshold, which leaves a bias of
-        order 1e-4. Ruin between claims is never missed.
+        diffusion, the surplus takes short time steps near a threshold, short enough to keep the
+        bias below the standard error. Ruin between claims is never missed.
         """
         capital = checks.amounts("capital", capital)
         horizon = checks.number("horizon", horizon, at_least=0, infinite=True)
@@ -99,10 +99,10 @@ class FeedbackRule:
             duration = (stop - capital) / self._options[self.treaties[-1]].drift
         starts = self.thresholds[self.thresholds < stop]
         terms = [(self._options[t].premium_rate, t.share, t.retention) for t in self.treaties]
-        scale = model.claims.mean() / 10
-        tick = min(
-            0.02 / model.claim_rate, scale / (model.premium_rate + model.volatility**2 / scale)
-        )
+        # The bias is in proportion to the tick, so the tick shrinks as the standard error does.
+        mean = model.claims.mean() or 1.0
+        pace = max(model.claim_rate, model.premium_rate / mean, (model.volatility / mean) ** 2)
+        tick = min(1.5 / math.sqrt(paths), 0.02) / pace
         settings = (model.claim_rate, model.volatility, horizon, tick)
         hits = simulate_paths(
             follow_rule,

@@ -84,7 +84,8 @@ def upper_envelope(curves: Sequence[Curve]) -> Envelope:
     highest = table.max(axis=0)
     best = Curve(span, highest)
     if visible := [_visible_jumps(curve, highest) for curve in curves if len(curve.places)]:
-        places, _ = strongest(*np.hstack(visible), len(points), span)
+        places, sizes = np.hstack(visible)
+        places, _ = strongest(places, sizes, len(points), span)
         sides = np.concatenate([places - 2 * _SAME_PLACE * span, places])
         beside = np.array([curve(sides) for curve in curves])
         before, after = np.split(beside.max(axis=0), 2)

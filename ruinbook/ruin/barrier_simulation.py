@@ -72,6 +72,7 @@ def simulate_dividends(
     >>> bool(abs(value.value - 8.5872) < 3 * value.error)
     True
     """
+    checks.instance("model", model, RiskModel)
     capital = checks.amounts("capital", capital)
     barrier = checks.number("barrier", barrier, at_least=0)
     discount = checks.number("discount", discount, above=0)
@@ -110,6 +111,7 @@ def simulate_barrier_ruin(
     >>> round(rb.simulate_barrier_ruin(model, 0, barrier=0, horizon=1, rng=1).value, 2)
     0.63
     """
+    checks.instance("model", model, RiskModel)
     capital = checks.amounts("capital", capital)
     barrier = checks.number("barrier", barrier, at_least=0)
     horizon = checks.number("horizon", horizon, above=0)

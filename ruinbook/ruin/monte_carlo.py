@@ -80,10 +80,11 @@ def simulate_paths(
         )
     entropy = as_generator(rng).integers(2**63, size=4).tolist()
     block_size = min(math.ceil(_CLAIMS_PER_BLOCK / claims_per_path), _PATHS_PER_BLOCK)
+    fresh_states = np.tile(np.asarray(start, dtype=float), (min(block_size, paths), 1))
 
     def run_block(first: int) -> np.ndarray:
         generator = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=[first]))
-        states = np.tile(np.asarray(start, dtype=float), (min(block_size, paths - first), 1))
+        states = fresh_states[: paths - first].copy()
         path = 0
         while path < len(states):
             size = min(math.ceil((len(states) - path) * claims_per_path) + 256, _CLAIMS_PER_DRAW)
@@ -133,7 +134,7 @@ def average(total: ArrayLike, total_of_squares: ArrayLike, paths: int, method: s
     return Estimate(mean, np.sqrt(spread / (paths - 1)), method, "standard error")
 
 
-@numba.njit(nogil=True, cache=True, inline="always")
+@numba.njit(nogil=True, cache=True)
 def drift_and_dip(
     premium_rate: float, volatility: float, time: float, generator: np.random.Generator
 ) -> tuple[float, float]:

@@ -159,7 +159,11 @@ class Renewal(ABC):
         frequency = max(contour.s[-1].imag / 2, 2 * math.pi / places[-1])
         speed = model.premium_rate + model.volatility**2 / 2 * frequency
         ratio = min(2 * model.claim_rate / (speed * frequency), 0.5)
-        ripple = mass * ratio**fewest * frequency**self.derivative / (math.pi * speed)
+        ripple = mass * ratio**fewest
+        if contour.growth < 0:  # Chernoff's bound on the sums, with Lundberg's equation for the mgf
+            tilted = ratio * (1 - contour.growth * model.premium_rate / model.claim_rate)
+            ripple = np.minimum(ripple, min(tilted, 1.0) ** fewest * np.exp(contour.growth * near))
+        ripple *= frequency**self.derivative / (math.pi * speed)
         return self.weight * ripple * np.exp(-self.tilt * x)
 
 

@@ -1,6 +1,7 @@
 """Ruin probabilities by simulation, with no grid of times and no cut-off horizon."""
 
 import math
+import sys
 from collections.abc import Callable
 
 import numba
@@ -15,6 +16,7 @@ from ruinbook.ruin.monte_carlo import Seed, as_generator, drift_and_dip, frequen
 
 # Columns of a path's state. The surplus is measured from the capital, so it starts at zero.
 _LOWEST, _SURPLUS, _TIME = range(3)
+_ABYSS = -sys.float_info.max  # a claim can overflow, and zero times infinity is NaN
 
 
 def simulate_ruin(
@@ -86,6 +88,7 @@ def _count_ruins(
     model: RiskModel, capital: np.ndarray, horizon: float, paths: int, rng: Seed
 ) -> np.ndarray:
     kernel: Callable[..., int]
+    draw: Callable[[int, np.random.Generator], np.ndarray]
     arguments: tuple[float, ...]
     if horizon < math.inf:
         kernel, draw = _claim_to_claim, model.claims.rvs
@@ -101,11 +104,17 @@ def _count_ruins(
         tuple(map(float, arguments)),
         draw=draw,
         start=[0.0, 0.0, 0.0],
-        summarise=lambda states: np.searchsorted(np.sort(states[:, _LOWEST]), -capital),
+        summarise=lambda states: _count_below(states[:, _LOWEST].copy(), -capital),
         paths=paths,
         claims_per_path=claims_per_path,
         rng=rng,
     )
+
+
+def _count_below(values: np.ndarray, levels: np.ndarray) -> ArrayLike:
+    if len(levels) > 16:  # a sort then pays for itself
+        return np.searchsorted(np.sort(values), levels)
+    return [np.count_nonzero(values < level) for level in levels]
 
 
 @numba.njit(nogil=True, cache=True)
@@ -122,18 +131,21 @@ def _claim_to_claim(
     lowest, surplus, time = states[path, _LOWEST], states[path, _SURPLUS], states[path, _TIME]
     for amount in amounts:
         wait = mean_wait * generator.standard_exponential()
-        change, dip = drift_and_dip(premium_rate, volatility, min(wait, horizon - time), generator)
-        lowest = min(lowest, surplus + dip)
-        time += wait
-        if time < horizon:
-            surplus += change - amount
-            lowest = min(lowest, surplus)
+        if volatility > 0:
+            spell = min(wait, horizon - time)
+            change, dip = drift_and_dip(premium_rate, volatility, spell, generator)
+            lowest = min(lowest, surplus + dip)
         else:
-            states[path, _LOWEST] = lowest
-            lowest, surplus, time = 0.0, 0.0, 0.0
-            path += 1
-            if path == len(states):
-                return path
+            change = premium_rate * wait
+        # Arithmetic in place of a branch, which the processor could not predict on short paths.
+        goes_on = time + wait < horizon
+        states[path, _LOWEST] = lowest
+        path += not goes_on
+        if path == len(states):
+            return path
+        time = goes_on * (time + wait)
+        surplus = goes_on * max(surplus + change - amount, _ABYSS)
+        lowest = goes_on * min(lowest, surplus)
     states[path, _LOWEST], states[path, _SURPLUS], states[path, _TIME] = lowest, surplus, time
     return path
 

@@ -43,6 +43,10 @@ class CompoundPoisson:
         """The rate of the claims that a grid of this step should treat as jumps."""
         return self.model.claim_rate * float(self.model.claims.sf(0.0))
 
+    def limited_claims(self, limit: Array) -> Array:
+        """A year's expected claims if each is cut down to ``limit``."""
+        return self.model.claim_rate * self.model.claims.limited_mean(limit)
+
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
         """The likeliest yearly totals of claims that have a probability of their own."""
@@ -90,6 +94,11 @@ class TranslatedGamma:
     def jump_rate(self, step: float) -> float:
         """Roughly the rate of jumps above one step; the smaller ones are countless."""
         return self.alpha * math.log(2 + 1 / (self.beta * step))
+
+    def limited_claims(self, limit: Array) -> Array:
+        """A year's expected jumps if each is cut down to ``limit``."""
+        x = self.beta * limit
+        return self.alpha / self.beta * (x * special.exp1(x + 1e-300) - np.expm1(-x))
 
     def negative_totals(self, times: Array, count: int) -> tuple[Array, Array]:
         """Points and weights, a row for each time, that integrate over :math:`S_t < 0`."""

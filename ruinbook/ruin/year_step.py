@@ -1,7 +1,7 @@
 """One year of the surplus process, as an operator on functions of the surplus.
 
-A step maps the curve ``f`` to :math:`u \\mapsto E[f(U_1);\\ \\text{no ruin} \\mid U_0 = u]`. Applied
-to the chance of surviving :math:`n - 1` years, it gives the chance of surviving :math:`n`.
+A step maps the curve ``f`` to :math:`E[f(U_1);\\ \\text{no ruin}]`, as a curve of the capital.
+From the chance of surviving :math:`n - 1` years, it gives the chance of surviving :math:`n`.
 """
 
 import math
@@ -93,9 +93,7 @@ class ContinuousStep:
         edges = np.expm1(np.linspace(0, grading, panels + 1)) / math.expm1(grading)
         self._times = times = np.append(edges[:-1, None] + np.diff(edges)[:, None] * _TIMES, 1)
 
-        weights = _time_weights(exponent, edges)
-        weights[-_ORDER:] += _edge_weights(grid, law.climb, rate, 1 - edges[-2])
-        self._climbs_back = grid.invert(weights)
+        self._climbs_back = _climbs_back(law, grid, exponent, edges)
 
         # The path without claims is a point mass, too sharp for the grid; it is kept apart.
         self._quiet = np.exp(-rate * times)
@@ -152,12 +150,27 @@ def _time_weights(exponent: Transform, edges: Array) -> Transform:
     return weights.view(complex).reshape(-1, len(exponent))
 
 
-def _edge_weights(grid: LaplaceGrid, climb: float, rate: float, width: float) -> Transform:
-    """Carry the result on to the left of 0 without a jump or a kink, which would ripple."""
-    decay = max(rate, 4 * grid.damping * climb)
-    pole = 1 / (climb * grid.z - decay)
-    value, slope = _LAGRANGE.sum(axis=1), _LAGRANGE @ np.arange(_ORDER) * 2 / width
-    return np.outer(value, pole) + np.outer(slope - (decay - rate) * value, pole**2)
+def _climbs_back(law: Law, grid: LaplaceGrid, exponent: Transform, edges: Array) -> Array:
+    """The integral of the density ``g`` against each time's Lagrange polynomial, at each node.
+
+    The last instants of the year make it rough, in ways that are known and are put in exactly.
+    """
+    weights, climb, z = _time_weights(exponent, edges), law.climb, grid.z
+    value = _LAGRANGE.sum(axis=1)[:, None]
+    slope = _LAGRANGE @ np.arange(_ORDER)[:, None] * 2 / (1 - edges[-2])
+
+    # Its jump and kink at 0 are carried on smoothly to the left.
+    decay = max(4 * grid.damping * climb, 1)
+    pole = 1 / (climb * z - decay)
+    weights[-_ORDER:] += value * pole + (slope - decay * value) * pole**2
+    weights[-_ORDER:] += decay * (decay * value - 2 * slope) * pole**3
+    result = grid.invert(weights)
+
+    # A single claim passes on the kinks of its distribution, which the filter has blurred.
+    sharp = law.limited_claims(grid.step * np.arange(grid.cells + 1))
+    blurred = grid.invert((climb - exponent / z) / z, sharp[-1])
+    result[-_ORDER:] -= value * (sharp - blurred) / max(climb, sharp[1]) ** 2
+    return result
 
 
 def _shifts(grid: LaplaceGrid, distances: Array, masses: Array) -> Transform:

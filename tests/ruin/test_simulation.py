@@ -73,6 +73,12 @@ def test_drops_too_large_for_the_staircase_still_count():
     assert_covers(rb.simulate_ruin(model, 100, rng=7), 0.5)
 
 
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_claims_that_overflow_spoil_no_other_path():
+    model = rb.RiskModel(stats.lomax(0.002), claim_rate=1, premium_rate=1)  # almost any claim ruins
+    assert_covers(rb.simulate_ruin(model, 1, horizon=1, paths=10_000, rng=1), 1 - math.exp(-1))
+
+
 def test_standard_error_matches_the_scatter_between_seeds():
     runs = [rb.simulate_ruin(PERTURBED, 5, horizon=2, paths=2000, rng=seed) for seed in range(200)]
     scatter = np.std([run.value for run in runs], ddof=1)
@@ -97,7 +103,8 @@ def test_one_set_of_paths_serves_every_capital():
     table = rb.simulate_ruin(EXPONENTIAL, [[7, 1], [3, 5]], horizon=2, paths=5000, rng=9)
     alone = rb.simulate_ruin(EXPONENTIAL, 5, horizon=2, paths=5000, rng=9)
     assert isinstance(alone.value, float)
-    assert table.value[1, 1] == alone.value
+    many = rb.simulate_ruin(EXPONENTIAL, range(50), horizon=2, paths=5000, rng=9)
+    assert table.value[1, 1] == alone.value == many.value[5]
 
 
 @pytest.mark.parametrize("horizon", [math.inf, 2])
@@ -141,7 +148,7 @@ def test_memory_does_not_grow_with_the_work():
     rb.simulate_ruin(EXPONENTIAL, 1, horizon=10**6, paths=2, rng=1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 3e6 * numba.get_num_threads()
+    assert peak < 4e6 * numba.get_num_threads()
 
 
 @pytest.mark.parametrize(

@@ -110,6 +110,12 @@ def test_evenly_spaced_atoms_finer_than_the_first_grid(claims):
     assert np.all(np.abs(found.value - truth) <= found.error + 1e-13)  # the sum's own rounding
 
 
+def test_a_rare_huge_claim_keeps_a_tight_error_far_into_the_tail():
+    model = rb.RiskModel(rb.Empirical([1] * 9999 + [1e4]), 1, loading=100)
+    found = rb.ruin_probability(model, 2e5)
+    assert found.error < 1e-6 * found.value < 1e-60
+
+
 def test_lognormal_claims_against_the_block_by_block_method():
     claims = stats.lognorm(0.8)
     model = rb.RiskModel(claims, 1, loading=0.25)

@@ -1,0 +1,137 @@
+"""Ultimate ruin beside voles, aggregate and actuar; a peer that is not installed is skipped.
+
+The case is Lomax(3, 2) claims at rate 2 with premium 3, for capitals 0 to 100. Each time
+includes building the model from its parameters. Each peer runs over a range of its settings.
+"""
+
+import importlib.util
+import shutil
+import subprocess
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import mpmath as mp
+import numpy as np
+from scipy import stats
+from timing import best_time
+
+import ruinbook as rb
+from ruinbook.numerics.panels import Array
+
+CAPITALS = np.arange(101.0)
+TOL = 1e-10
+
+Trial = tuple[str, Array, float]  # settings, probabilities, seconds
+
+# Rounded ladder heights, read halfway between lattice points, make the recursion second order.
+ACTUAR = """
+suppressMessages(library(actuar)); n <- {per_unit}; h <- 1 / n
+solve <- function() {{
+  ladder <- discretize(ppareto(x, 2, 2), from = 0, to = 101, step = h, method = "rounding")
+  cdf <- suppressWarnings(aggregateDist("recursive", model.freq = "geometric", prob = 1 / 3,
+    model.sev = ladder, x.scale = h, maxit = 100 * n + 2))
+  u <- 1:100
+  c(2 / 3, 1 - (cdf(u + h / 2) + cdf(u - h / 2)) / 2)
+}}
+seconds <- min(replicate(3, {{ start <- Sys.time(); psi <<- solve(); Sys.time() - start }}))
+cat(format(c(seconds, psi), digits = 17))
+"""
+
+
+def truth() -> Array:
+    """Laplace inversion at 25 digits."""
+
+    def transform(s: mp.mpc) -> mp.mpc:
+        return (1 - 1 / (3 - 4 * mp.exp(2 * s) * mp.expint(3, 2 * s))) / s
+
+    with mp.workdps(25):
+        return np.array([2 / 3, *(float(mp.invertlaplace(transform, u)) for u in CAPITALS[1:])])
+
+
+def ours() -> Array:
+    model = rb.RiskModel(stats.lomax(3, scale=2), claim_rate=2, premium_rate=3)
+    return rb.ruin_probability(model, CAPITALS, tol=TOL).value
+
+
+def with_voles(per_unit: int, divisions: int, quadrature: str) -> Array:
+    import voles
+
+    x = np.arange(100 * per_unit + 1) / per_unit
+    survival = voles.solve_VIE_2(
+        kernel_values=2 / 3 * stats.lomax(3, scale=2).sf(x),
+        g_values=np.full_like(x, 1 / 3),
+        time_step=1 / per_unit,
+        coll_divs=divisions,
+        quadrature=quadrature,
+        show_warnings=False,
+    )
+    return 1 - survival[::per_unit]
+
+
+def with_aggregate(log2: int, per_unit: int) -> Array:
+    import aggregate
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        program = "agg Case 2 claims sev 2 * lomax 3 poisson"
+        case = aggregate.build(program, log2=log2, bs=1 / per_unit)
+        ruin = case.pollaczeck_khinchine(0.5, padding=2)[0]
+    return np.interp(CAPITALS, ruin.index + 0.5 / per_unit, ruin.to_numpy())
+
+
+def timed(settings: str, solve: Callable[[], Array], repeats: int) -> Trial:
+    return settings, solve(), best_time(solve, repeats)
+
+
+def voles_trials() -> Iterator[Trial]:
+    for quadrature, per_units in (("product", (24, 36, 48, 96)), ("collocation", (144, 288))):
+        for divisions in (3, 4):
+            for per_unit in per_units:
+                settings = f"step 1/{per_unit}, coll_divs={divisions}, {quadrature}"
+                yield timed(settings, partial(with_voles, per_unit, divisions, quadrature), 30)
+
+
+def aggregate_trials() -> Iterator[Trial]:
+    for log2, per_unit in ((16, 64), (18, 128), (20, 512)):
+        yield timed(f"log2={log2}, bs=1/{per_unit}", partial(with_aggregate, log2, per_unit), 1)
+
+
+def actuar_trials() -> Iterator[Trial]:
+    for per_unit in (10, 100, 300):
+        script = ACTUAR.format(per_unit=per_unit)
+        output = subprocess.check_output(["Rscript", "-"], input=script, text=True)
+        seconds, *psi = map(float, output.split())
+        yield f"step 1/{per_unit}", np.array(psi), seconds
+
+
+def has_actuar() -> bool:
+    command = ["Rscript", "-e", "library(actuar)"]
+    return (
+        bool(shutil.which("Rscript"))
+        and not subprocess.run(command, capture_output=True).returncode
+    )
+
+
+def main() -> None:
+    exact = truth()
+    _, psi, our_time = timed("", ours, 200)
+    print(f"ruinbook: error {np.abs(psi - exact).max():.1e} in {our_time * 1e3:.2f} ms")
+    for name, present, trials in (
+        ("voles", importlib.util.find_spec("voles"), voles_trials),
+        ("aggregate", importlib.util.find_spec("aggregate"), aggregate_trials),
+        ("actuar", has_actuar(), actuar_trials),
+    ):
+        if not present:
+            print(f"{name}: not installed, skipped")
+            continue
+        for settings, psi, seconds in trials():
+            error = np.abs(psi - exact).max()
+            print(
+                f"{name} ({settings}): error {error:.1e} in {seconds * 1e3:.1f} ms, "
+                f"{seconds / our_time:.1f} times ours{'' if error <= TOL else ', misses 1e-10'}"
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""How the ultimate solver's cost grows, and how soon a fresh process answers."""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import stats
+from timing import best_time, peak_memory
+
+import ruinbook as rb
+from ruinbook.numerics.fourier import Contour
+
+MODEL = rb.RiskModel(stats.lomax(3, scale=2), claim_rate=2, premium_rate=3)
+IMPORT = "from scipy import stats"
+ANSWER = (
+    f"{IMPORT}; import ruinbook as rb; rb.ruin_probability(rb.RiskModel(stats.lomax(3), 1, 1), 5)"
+)
+
+
+def on_a_grid(cells: int) -> None:
+    """The work of one pass, on a grid whose size the solver would otherwise choose itself."""
+    contour = Contour(110, cells, detail=4)
+    tail = contour.transform(MODEL.claims.cell_weights(contour.step, contour.cells))
+    contour.invert(1 / (contour.s * (3 - 2 * tail)), np.arange(10.0, 101))
+
+
+def for_capitals(count: int) -> None:
+    rb.ruin_probability(MODEL, np.linspace(1, 100, count))
+
+
+def up_to(capital: int) -> None:
+    rb.ruin_probability(MODEL, np.arange(capital + 1))
+
+
+def tenfold(label: str, work: Callable[[int], None], size: int) -> None:
+    small, large = partial(work, size), partial(work, 10 * size)
+    time_ratio = best_time(large) / best_time(small)
+    memory_ratio = peak_memory(large) / peak_memory(small)
+    print(f"{label}, {size:,} to {10 * size:,}: time x{time_ratio:.1f}, memory x{memory_ratio:.1f}")
+
+
+def main() -> None:
+    for size in (1_000, 10_000):
+        tenfold("cells", on_a_grid, size)
+        tenfold("number of capitals", for_capitals, size)
+        tenfold("largest capital", up_to, size)
+    bare, first = (
+        best_time(partial(subprocess.check_call, [sys.executable, "-c", code]), 3)
+        for code in (IMPORT, ANSWER)
+    )
+    print(
+        f"first answer of a fresh process: {first:.2f} s; importing scipy.stats alone: {bare:.2f} s"
+    )
+    losses = np.random.default_rng(1).lognormal(0, 1.5, 10**6)
+    seconds = best_time(
+        lambda: rb.ruin_probability(rb.RiskModel(rb.Empirical(losses), 100, loading=0.2), 500), 2
+    )
+    print(
+        f"a million losses: {seconds:.2f} s, {seconds / best_time(lambda: np.sort(losses)):.0f} sorts"
+    )
+
+
+if __name__ == "__main__":
+    main()

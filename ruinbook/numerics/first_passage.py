@@ -1,0 +1,219 @@
+"""The chance that a sum of non-negative random terms ever exceeds a rising sequence of levels.
+
+Both methods carry forward the distribution of the sum on the paths that have not yet crossed.
+The answer jumps where a level meets a possible sum of atoms, so atoms are never moved to a
+grid while they are heavy enough to matter.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from numpy import fft
+from numpy.polynomial.polynomial import polyder, polyint, polyval
+from scipy.fft import next_fast_len
+
+from ruinbook.numerics.panels import CELL_NODES
+
+TIE = 1 + 1e-12  # a sum that equals a level but for rounding has not exceeded it
+NEGLIGIBLE = 1e-14  # the mass that one step may drop
+_FIRST_CELLS, _MAX_CELLS = 2**7, 2**20
+_MAX_WORK = 2**28  # cells times levels
+_MAX_LATTICE_POINTS = 10**7
+_MARGIN = 8  # spare nodes, for the stencils that reach past either end of the grid
+
+# Column j is the cubic that is 1 at node j - 1 and 0 at the others of -1, 0, 1, 2. Sharing a mass
+# among four nodes in these proportions keeps its first three moments: the error is O(step^4).
+_CUBICS = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True))
+_CUBIC_SLOPES = polyval(CELL_NODES, polyder(_CUBICS))
+_SHARE_BELOW = polyint(_CUBICS)
+_SHARE_BELOW[0] = [25 / 24, 1 / 2, -1 / 24, 0]  # what the cells further down contribute
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The distribution of one term.
+
+    ``cell_weights(step, cells)`` integrates against its tail at ``CELL_NODES`` in each cell.
+    ``values``, in rising order, and ``masses`` are its atoms.
+    """
+
+    cell_weights: Callable[[float, int], np.ndarray]
+    values: np.ndarray
+    masses: np.ndarray
+
+    @cached_property
+    def lattice(self) -> tuple[float, int] | None:
+        """A span, and how many atoms are its multiples, if all are or all but the last."""
+        if self.masses.sum() < 1 - 1e-12:
+            return None
+        for count in (len(self.values), len(self.values) - 1):
+            if span := _common_span(self.values[:count]):
+                return span, count
+        return None
+
+    def lattice_size(self, levels: np.ndarray) -> float:
+        """The most points that :func:`crossing_on_lattice` would hold."""
+        if self.lattice is None:
+            return math.inf
+        span, count = self.lattice
+        repeats = min(levels[-1] / self.values[-1], len(levels)) if count < len(self.values) else 0
+        return float(levels[-1] / span * (repeats + 1))
+
+
+def crossing_probability(
+    terms: Terms, levels: np.ndarray, tol: float, target: float = math.nan
+) -> tuple[float, float]:
+    """The chance that the sum of the first n terms exceeds ``levels[n - 1]`` for some n; its error.
+
+    The grid is refined until the error is within ``tol``, or is small beside the distance to
+    ``target``, or the work allowed runs out.
+    """
+    rounding, size = 10 * NEGLIGIBLE * (len(levels) + 10), terms.lattice_size(levels)
+    most_cells = _MAX_WORK / len(levels) / (8 if len(terms.values) > 1 else 1)  # sorting is dear
+    values: list[float] = []
+    cells, error, exact = _FIRST_CELLS, 1.0, size <= 4096
+    while not exact and cells <= min(_MAX_CELLS, most_cells):
+        value, unseen = crossing_on_grid(terms, levels, cells)
+        values.append(value)
+        enough = np.fmax(tol, abs(value - target) / 10)
+        if len(values) > 1:
+            error = _refinement_error(values) + unseen + rounding
+            if error <= enough and (len(values) > 2 or enough > 100 * tol):
+                break
+            exact = size <= 8 * cells
+            if unseen > max(enough, error / 2):
+                exact = size <= min(8 * _MAX_CELLS, _MAX_WORK / len(levels))
+                break
+        cells *= 2
+    if exact:
+        return max(crossing_on_lattice(terms, levels), 0.0), rounding
+    return min(max(values[-1], 0.0), 1.0), min(error, 1.0)
+
+
+def _refinement_error(values: list[float]) -> float:
+    """The error of the last of the values, each from twice the cells of the one before."""
+    changes = np.diff(values[-4:])
+    if len(changes) == 3 and (np.abs(changes[:-1] - 16 * changes[1:]) < np.abs(6 * changes[1:])).all():
+        return float(abs(changes[-1]))  # fourth order has set in, so this is some 15 times too large
+    # Near a corner two grids can agree by chance, so the change before counts too.
+    return float(2 * abs(changes[-1]) + np.abs(changes[-2:])[0])
+
+
+def crossing_on_lattice(terms: Terms, levels: np.ndarray) -> float:
+    """The exact chance, for terms that have a ``lattice``."""
+    from scipy.signal import fftconvolve  # slow to import, and rarely needed
+
+    assert terms.lattice is not None
+    span, count = terms.lattice
+    regular = np.bincount(np.rint(terms.values[:count] / span).astype(int), terms.masses[:count])
+    odd_value, odd_mass = terms.values[-1], terms.masses[count:].sum()
+    alive = np.ones((1, 1))  # alive[j, i] is the chance of the sum j * odd_value + i * span
+    for level in levels * TIE:
+        width = int(level / span) + 1
+        moved = fftconvolve(alive, regular[np.newaxis, :width], axes=1)[:, :width]
+        moved = np.pad(moved, [(0, 1), (0, 0)])
+        moved[1:, : alive.shape[1]] += odd_mass * alive
+        rows, columns = np.indices(moved.shape, sparse=True)
+        moved[rows * odd_value + columns * span > level] = 0
+        alive = moved if moved[-1].sum() > NEGLIGIBLE else moved[:-1]
+    return float(1 - alive.sum())
+
+
+def crossing_on_grid(terms: Terms, levels: np.ndarray, cells: int) -> tuple[float, float]:
+    """The chance on a grid of ``cells`` cells, and the error that refining it would not show.
+
+    The heaviest sums of atoms are listed exactly. All other mass lies on the grid, which follows
+    it upwards and doubles its step when the mass has spread too far. A grid cannot see a finer
+    lattice in the terms; the second result allows for that.
+    """
+    pairs, size = 4 * cells, next_fast_len(2 * (cells + _MARGIN), real=True)
+    heavy = np.argsort(-terms.masses)[:pairs]
+    values, masses = terms.values[heavy], terms.masses[heavy]
+    sums, chances = np.zeros(1), np.ones(1)
+    step, first, grid = levels[0] / cells / 2, 0, np.zeros(1)  # grid[i] lies at (first + i) * step
+    density_at_levels = 0.0
+
+    for level in levels:
+        lowest = min(first * step, sums.min(initial=level))
+        if level - lowest > cells * step:
+            factor = 2 ** math.ceil(math.log2((level - lowest) / (cells * step * TIE)))
+            nodes = (first + np.arange(len(grid))) / factor
+            step, first = step * factor, math.floor(lowest / (step * factor)) - 1
+            grid = _spread(nodes - first, grid, cells + _MARGIN)
+            whole = _kernel(terms, step, cells + _MARGIN)
+            light = whole - _spread(values / step + 1, masses, len(whole))
+            whole, light = fft.rfft(whole, size), fft.rfft(light, size)
+
+        if len(sums):
+            start = min(first, math.floor(sums.min() / step) - 1)
+            first, grid = start, np.concatenate([np.zeros(first - start), grid])
+        transform = fft.rfft(grid, size) * whole
+        if len(sums):
+            kept = (chances > NEGLIGIBLE) & (np.arange(len(sums)) * len(values) < pairs)
+            for chosen, kernel in ((kept, light), (~kept, whole)):
+                if chosen.any():
+                    spread = _spread(sums[chosen] / step - first, chances[chosen], cells + _MARGIN)
+                    transform += fft.rfft(spread, size) * kernel
+            sums, chances = _add_atoms(sums[kept], chances[kept], values, masses, level)
+
+        first -= 1  # the kernel starts one node below zero
+        node, fraction = divmod(level / step - first, 1)
+        grid = fft.irfft(transform, size)[: int(node) + 3]
+        density_at_levels += np.abs(grid[-4:]).mean() / step
+        grid[-4:] *= (fraction ** np.arange(5) @ _SHARE_BELOW)[-len(grid) :]
+        empty = min(np.abs(grid).cumsum().searchsorted(NEGLIGIBLE), len(grid) - 1)
+        first, grid = first + int(empty), grid[empty:]
+
+    span = terms.lattice[0] if terms.lattice else 0.0
+    return float(1 - grid.sum() - chances.sum()), span / 2 * density_at_levels
+
+
+def _kernel(terms: Terms, step: float, size: int) -> np.ndarray:
+    """One term shared among the nodes -1, 0, 1, ...: E g(Y) = g(0) + the integral of g' * tail."""
+    by_cell = _CUBIC_SLOPES @ terms.cell_weights(step, size).T / step
+    nodes = np.add.outer(np.arange(4), np.arange(size))
+    return np.bincount(nodes.ravel(), by_cell.ravel())[:size] + (np.arange(size) == 1)
+
+
+def _spread(positions: np.ndarray, masses: np.ndarray, size: int) -> np.ndarray:
+    """Masses at positions of 1 or more, shared among the nodes 0, 1, ..., size - 1."""
+    whole, fraction = np.divmod(np.clip(positions, 1, size + 1), 1)
+    nodes = whole.astype(int)[:, np.newaxis] + np.arange(-1, 3)
+    shares = np.vander(fraction, 4, increasing=True) @ _CUBICS * masses[:, np.newaxis]
+    return np.bincount(nodes.ravel(), shares.ravel(), minlength=size)[:size]
+
+
+def _add_atoms(
+    sums: np.ndarray, chances: np.ndarray, values: np.ndarray, masses: np.ndarray, level: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Every sum plus every value that stays within the level, merged, heaviest first."""
+    sums, chances = np.add.outer(sums, values).ravel(), np.outer(chances, masses).ravel()
+    within = sums <= level * TIE
+    sums, chances = sums[within], chances[within]
+    if len(sums) > 1:
+        keys = np.rint(sums / level * 1e13)
+        _, distinct, group = np.unique(keys, return_index=True, return_inverse=True)
+        chances = np.bincount(group, chances)
+        order = np.argsort(-chances)
+        sums, chances = sums[distinct[order]], chances[order]
+    return sums, chances
+
+
+def _common_span(values: np.ndarray) -> float | None:
+    """The largest number of which all the values are multiples, unless it is tiny."""
+    if not values.any():
+        return None
+    points = 1
+    while True:
+        multiples = values / values[-1] * points
+        between = multiples[np.abs(multiples - np.rint(multiples)) > 4e-15 * points]
+        if not len(between):
+            return float(values[-1] / points)
+        factor = Fraction(between[0]).limit_denominator(_MAX_LATTICE_POINTS // points).denominator
+        if factor == 1:
+            return None
+        points *= factor
