@@ -23,8 +23,10 @@ def every_page(app: Sphinx, env: BuildEnvironment, *_: set[str]) -> set[str]:
 def share_out(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     """Read pages in parallel. Sphinx cuts the list into runs, so deal the long pages among them."""
     app.parallel = min(os.cpu_count() or 1, 4)
-    for name in ("sphinx_multitoc_numbering", "sphinx-mathjax-offline"):
-        app.extensions[name].parallel_read_safe = True  # neither reads pages, but neither says so
+    for extension in app.extensions.values():
+        # Those for chapter numbers, MathJax and LaTeX keep nothing from reading, but do not say so.
+        if extension.parallel_read_safe is None:
+            extension.parallel_read_safe = True
     longest_first = sorted(pages, key=lambda page: -os.path.getsize(env.doc2path(page)))
     dealt = app.parallel * len(make_chunks(pages, app.parallel)[0])
     hands = [longest_first[start : dealt : app.parallel] for start in range(app.parallel)]
