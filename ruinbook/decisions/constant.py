@@ -18,6 +18,7 @@ from ruinbook.ruin.probability import best_ruin, ruin_probability
 
 MOST_TREATIES = 5000
 _SCAN_POINTS = 13
+_TIE = 1e-9  # a relative gain that is only rounding must not buy reinsurance
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ def optimal_treaty(
         # A hopeless treaty, with next to no profit, need not meet the tolerance.
         return float(best_ruin(model.reinsure(treaty, loading), np.array([capital]), horizon, tol))
 
+    @cache
     def slow_decay(treaty: Treaty) -> float:
         try:
             return -adjustment_coefficient(model.reinsure(treaty, loading))
@@ -88,7 +90,9 @@ def optimal_treaty(
         options = listed or affordable(
             model, _search(model, treaties, loading, capital, horizon == math.inf, measure), loading
         )
-        return min(options, key=lambda treaty: (measure(treaty), -options[treaty].drift))
+        lowest = min(map(measure, options))
+        tied = [treaty for treaty in options if measure(treaty) <= lowest + _TIE * abs(lowest)]
+        return max(tied, key=lambda treaty: (options[treaty].drift, treaty.retention))
 
     best = least(risk)
     if horizon == math.inf and risk(best) < 1e-290 and best.retained(1) > 0:
@@ -125,14 +129,17 @@ def _search(
     needs_profit: bool,
     risk: Callable[[Treaty], float],
 ) -> list[Treaty]:
-    """Rival treaties of one form, each placed by a level from 0 (keep nothing) to 1 (keep all)."""
+    """Rival treaties of one form, placed by a level that runs from 0 (keep nothing) to ``top``."""
     checks.choice("treaties", form, ["quota-share", "excess-of-loss"])
     mean = model.claims.mean()
-    halfway = mean + math.sqrt(mean * max(capital, 0))  # the retention at level 1/2
+    if not 0 < mean < math.inf:
+        return [Treaty()]
+    halfway = mean + math.sqrt(mean * capital)  # the retention at level 1/2
+    top = 1.0 if form == "quota-share" else 1 / (1 + halfway / model.claims.upper)
 
     def treaty_at(level: float) -> Treaty:
-        if form == "quota-share" or level == 1:
-            return Treaty(share=level)
+        if form == "quota-share" or level >= top:
+            return Treaty(share=level / top)
         return Treaty(retention=halfway * level / (1 - level))
 
     def slack(level: float) -> float:
@@ -141,23 +148,25 @@ def _search(
         kept = model.claim_rate * (mean - treaty.ceded_mean(model.claims))
         return model.net_premium(treaty, loading) - (kept if needs_profit else 0.0)
 
-    if not 0 < mean < math.inf or max(slack(0), slack(1)) <= 0:
+    if max(slack(0), slack(top)) <= 0:
         return [Treaty()]
     if slack(0) >= 0 and model.volatility == 0:  # cheap reinsurance removes all risk
         return [treaty_at(0)]
-    lowest = 0.0 if slack(0) >= 0 else min(brentq(slack, 0, 1, xtol=1e-14) + 1e-13, 1.0)
+    lowest = 0.0 if slack(0) >= 0 else min(brentq(slack, 0, top, xtol=1e-14) + 1e-13, top)
 
-    levels = np.linspace(lowest, 1, _SCAN_POINTS)
-    if form == "excess-of-loss" and capital > 0:  # a corner: no one claim can now cause ruin
-        levels = np.union1d(levels, max(capital / (halfway + capital), lowest))
+    levels = np.linspace(lowest, top, _SCAN_POINTS)
+    if form == "excess-of-loss":  # a corner: below it, the first claim cannot cause ruin
+        levels = np.union1d(levels, np.clip(capital / (halfway + capital), lowest, top))
     rivals = [treaty_at(level) for level in levels]
     scan = np.array([math.inf, *map(risk, rivals), math.inf])
     for dip in np.flatnonzero((scan[1:-1] <= scan[:-2]) & (scan[1:-1] < scan[2:])).tolist():
-        bounds = levels[max(dip - 1, 0)], levels[min(dip + 1, len(levels) - 1)]
+        low, high = levels[max(dip - 1, 0)], levels[min(dip + 1, len(levels) - 1)]
+        # The search would need thirty steps to creep up on a bottom at the end of the range.
+        inside = levels[dip] + 1e-3 * (low + high - 2 * levels[dip])
+        if levels[dip] in (low, high) and risk(treaty_at(inside)) >= scan[dip + 1]:
+            continue
         bottom = minimize_scalar(
-            lambda x: risk(treaty_at(x)), bounds=bounds, options={"xatol": 1e-6}
+            lambda x: risk(treaty_at(x)), bounds=(low, high), options={"xatol": 1e-6}
         )
-        # A gain that is only rounding must not turn "no reinsurance" into a huge retention.
-        if bottom.fun < scan[dip + 1] - 1e-9 * abs(scan[dip + 1]):
-            rivals.append(treaty_at(bottom.x))
+        rivals.append(treaty_at(bottom.x))
     return rivals
