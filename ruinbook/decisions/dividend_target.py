@@ -8,6 +8,7 @@ from scipy import optimize
 
 from ruinbook import checks
 from ruinbook.decisions.dividends import Barrier, best_barrier_from
+from ruinbook.decisions.retention import UnreachableTargetError
 from ruinbook.estimate import AccuracyError, Estimate
 from ruinbook.model.risk_model import RiskModel
 from ruinbook.ruin.barrier import barrier_ruin_probability
@@ -47,8 +48,8 @@ def constrained_barrier(
 
     Raises
     ------
-    ValueError
-        If no barrier meets the target.
+    UnreachableTargetError
+        If no barrier meets the target. Its ``lowest_probability`` is that with no dividends.
 
     Examples
     --------
@@ -70,11 +71,13 @@ def constrained_barrier(
         )
     unavoidable = ruin_probability(model, capital, horizon)
     if unavoidable.value + unavoidable.error >= target:
-        raise ValueError(
+        refusal = UnreachableTargetError(
             f"no barrier meets target={target:g}: with no dividends at all, capital={capital:g} is "
             f"ruined within horizon={horizon:g} with probability {unavoidable:.6g}; raise the "
             "target or the capital, or shorten the horizon"
         )
+        refusal.lowest_probability = unavoidable
+        raise refusal
 
     @cache
     def ruin(barrier: float) -> Estimate:
