@@ -40,15 +40,17 @@ class Discounts:
         self.reach = 1.04 * margin * horizon
         rises = model.premium_rate > 0 or model.volatility > 0
         self._roots = Roots(model, Contour(self.reach, 1, growth).abscissa) if rises else None
-        self.refine(1)
+        self.fewest_cells = math.ceil(CELLS_PER_GAP * self.reach / horizon)
+        self.refine(self.fewest_cells)
 
     def refine(self, cells: int) -> None:
         """Work with at least this many cells from now on."""
         contour = Contour(self.reach, cells, self.growth)
         self.cells, count = contour.cells, len(contour.s)
-        found = (
-            self._roots.at(contour.s) if self._roots else np.outer([np.inf, 0, 0], np.ones(count))
-        )
+        # A surplus that never rises has no root.
+        found = np.outer([np.inf, 0, 0], np.ones(count)).astype(complex)
+        if self._roots:
+            found = self._roots.at(contour.s)
         self.q = _mirror(contour.s)
         self.root, self.outgo, self.slope = _mirror(found)
         full, top = filters(count)
@@ -83,14 +85,17 @@ class Inversion:
         self.discounts = Discounts(model, horizon, growth, self.margin)
 
     def run(
-        self, capitals: Array, aim: Array, work: float, ripples: Ripples
+        self, capitals: Array, work: float, ripples: Ripples, aim: float, relative: float = 0.0
     ) -> tuple[Array, Array]:
-        """Values and errors, refined until they meet the ``aim`` or a pass would exceed ``work``."""
+        """Values and errors, refined until they are good enough or a pass would exceed ``work``.
+
+        An error is good enough if it is below ``aim``, or below ``relative`` times the value.
+        """
         value, error = np.zeros_like(capitals), np.full_like(capitals, np.inf)
         for band in bands(capitals, 4.0):
             reach = self.margin * capitals[band[-1]]
             gap = min(capitals[band[0]], reach - capitals[band[-1]])
-            self.discounts.refine(math.ceil(CELLS_PER_GAP * self.discounts.reach / self.horizon))
+            self.discounts.refine(self.discounts.fewest_cells)
             line = self.line(reach, math.ceil(CELLS_PER_GAP * reach / gap))
             while True:
                 found = self.solve(line, capitals[band])
@@ -110,9 +115,9 @@ class Inversion:
                 gain = total < error[band]
                 value[band[gain]], error[band[gain]] = found.value[gain], total[gain]
 
-                wanted = np.maximum(aim[band], 2 * found.fixed_error)
+                wanted = np.maximum(aim + relative * np.abs(value[band]), 2 * found.fixed_error)
                 going = error[band] > wanted
-                excess = [np.max((part / wanted)[going], initial=0) for part in (across, along)]
+                excess = np.max((np.array([across, along]) / wanted)[:, going], axis=1, initial=0)
                 finer = _finer(excess, line.contour.cells, self.discounts.cells, work)
                 if finer is None:
                     break
@@ -131,7 +136,7 @@ class Inversion:
         return Solution(*(np.array(found) * math.exp(self.discounts.growth * self.horizon)))
 
     def sums(self, line: CapitalLine) -> tuple[ComplexArray, Array]:
-        """The transform summed over the discounts, and how much of the kinks of W each sum holds."""
+        """The transform summed over the discounts, and each sum's share of the kinks of W."""
         outgo, weights = self.discounts.outgo, self.discounts.weights
         both = cauchy_sums(
             line.exponent, self.discounts.q, np.hstack([weights, weights * outgo[:, None]])
@@ -178,13 +183,12 @@ def lundberg_exponent(model: RiskModel, rate: float) -> float:
     return rate * (outgo + model.volatility**2 / 2 * rate - model.premium_rate)
 
 
-def _finer(excess: list[float], cells: int, time_cells: int, work: float) -> tuple[int, int] | None:
+def _finer(excess: Array, cells: int, time_cells: int, work: float) -> tuple[int, int] | None:
     """Double the cells in capital, in time or in both, if that will help and can be afforded.
 
     ``excess`` holds each direction's error as a multiple of the error wanted.
     """
-    worst = max(excess)
-    across, along = (error > max(worst / 4, 0.25) for error in excess)
+    across, along = (excess > max(excess.max() / 4, 0.25)).tolist()
     across &= cells < MOST_CELLS
     along &= time_cells < MOST_TIME_CELLS
     finer = cells * (1 + across), time_cells * (1 + along)

@@ -6,6 +6,7 @@ the premium so that small probabilities lose no digits to it.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,14 +14,13 @@ from ruinbook.model.claims import Claims
 from ruinbook.model.discrete import Discrete
 from ruinbook.model.risk_model import RiskModel
 from ruinbook.numerics.fourier import DAMPING, PERIODS, ComplexArray, Contour, Inverse
-from ruinbook.numerics.panels import CELL_NODES, EPSILON, Array, gauss_rule
-from ruinbook.ruin.renewal import RoughTerm
+from ruinbook.numerics.panels import CELL_NODES, EPSILON, Array
+from ruinbook.ruin.renewal import RoughTerm, through_layers
 from ruinbook.ruin.scale import growth_rate
 
 _FADED = 38.0  # exp(-38) is below rounding
 _REACHES = 5  # a contour damps the claims' tail by exp(-38) over this many reaches
 _HEAVIEST_ATOMS = 64
-_GAMMA_EDGES = np.array([0.0, 6, 16, 30, 45])
 
 
 class CapitalLine:
@@ -92,20 +92,7 @@ class CapitalLine:
         return transform, values
 
 
-def through_layers(term: RoughTerm, layer: float, x: Array) -> Array:
-    if layer == 0:
-        return term.function(x)
-    edges, means = term.claims.edges, np.empty_like(x)
-    for index, point in enumerate(x):
-        window = np.searchsorted(edges, [point - _GAMMA_EDGES[-1] * layer, point])
-        kinks = np.minimum((point - edges[slice(*window)]) / layer, _GAMMA_EDGES[-1])
-        y, weights = gauss_rule(np.union1d(_GAMMA_EDGES, kinks))
-        density = y ** (term.layers - 1) * np.exp(-y) / math.factorial(term.layers - 1)
-        below = np.minimum(point - layer * y, np.nextafter(point, 0))
-        means[index] = np.sum(weights * density * term.function(below))
-    return means
-
-
+@lru_cache(maxsize=8)  # a search over capitals or barriers asks for the same roots each time
 class Roots:
     """The roots :math:`\\Phi(q)` of :math:`\\kappa(s) = q`, for discounts on a vertical line.
 
@@ -114,36 +101,31 @@ class Roots:
     """
 
     def __init__(self, model: RiskModel, abscissa: float) -> None:
-        self._model, self._abscissa = model, abscissa
-        self._real = growth_rate(model, abscissa)
-        self._lay_grid(self._real)
-        outgo, slope = self._outgo_and_slope(np.array([self._real + 0j]))
-        self._least_slope = slope[0].real
+        self._model, self._real = model, growth_rate(model, abscissa)
+        outgo, slope = self._outgo_and_slope(np.array([self._real + 0j]), *self._grid(self._real))
         self._found = np.array([[self._real], outgo, slope])
 
     def at(self, q: ComplexArray) -> ComplexArray:
         """Rows of roots, outgo and :math:`\\kappa'`. A later ``q`` must begin like an earlier."""
-        model, known = self._model, self._found.shape[1]
-        if len(q) > known:
-            new = q[known:]
-            farthest = self._real + new[-1].imag / self._least_slope
+        model, found = self._model, self._found
+        if len(q) > (known := found.shape[1]):
+            farthest = self._real + q[-1].imag / found[2, 0].real
             if model.volatility:
                 farthest = min(
                     farthest, math.sqrt(2 * abs(q[-1]) + 4 * model.claim_rate) / model.volatility
                 )
-            self._lay_grid(farthest)
-            root, _, slope = self._found[:, -1]
-            start = root + (new - q[known - 1]) / slope
-            self._found = np.hstack([self._found, self._newton(new, start, farthest)])
-        return self._found[:, : len(q)]
+            root, _, slope = found[:, -1]
+            start = root + (q[known:] - q[known - 1]) / slope
+            self._found = found = np.hstack([found, self._newton(q[known:], start, farthest)])
+        return found[:, : len(q)]
 
     def _newton(self, q: ComplexArray, s: ComplexArray, farthest: float) -> ComplexArray:
         premium, found = self._model.premium_rate, np.empty((3, len(q)), dtype=complex)
-        left = np.arange(len(q))
+        left, grid = np.arange(len(q)), self._grid(farthest)
         for _ in range(60):
             s = s * np.minimum(1, farthest / np.abs(s))
             s = np.maximum(s.real, self._real) + 1j * s.imag
-            outgo, slope = self._outgo_and_slope(s)
+            outgo, slope = self._outgo_and_slope(s, *grid)
             miss = s * (premium + outgo) - q[left]
             step = miss / slope
             # The last step is too small to need a new outgo: its own slope will carry it there.
@@ -155,22 +137,24 @@ class Roots:
                 return found
         raise ArithmeticError(f"the exponent of {self._model} has a root that was not found")
 
-    def _lay_grid(self, farthest: float) -> None:
-        """Weights for the claims' transform at every ``abs(s) <= farthest``."""
+    def _grid(self, farthest: float) -> tuple[float, Array]:
+        """A step and cell weights for the claims' transform at every ``abs(s) <= farthest``."""
         claims = self._model.claims
-        self._step = min(2 / farthest, claims.upper or math.inf)
-        cells = math.ceil(min(_FADED / self._real, claims.upper) / self._step) + 1
-        weights = claims.cell_weights(self._step, cells)
+        step = min(2 / farthest, claims.upper or math.inf)
+        cells = math.ceil(min(_FADED / self._real, claims.upper) / step) + 1
+        weights = claims.cell_weights(step, cells)
         beyond = np.cumsum(weights.sum(axis=1)[::-1])[::-1]
-        self._weights = weights[: 1 + np.count_nonzero(beyond[1:] > 1e-18 * beyond[0])]
+        return step, weights[: 1 + np.count_nonzero(beyond[1:] > 1e-18 * beyond[0])]
 
-    def _outgo_and_slope(self, s: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    def _outgo_and_slope(
+        self, s: ComplexArray, step: float, tail_weights: Array
+    ) -> tuple[ComplexArray, ComplexArray]:
         """The sum over cells goes block by block, to be a matrix product with few exponentials."""
-        model, step = self._model, self._step
-        cells = min(len(self._weights), math.ceil(_FADED / step / s.real.min()))
+        model = self._model
+        cells = min(len(tail_weights), math.ceil(_FADED / step / s.real.min()))
         width = math.ceil(math.sqrt(cells / 6))
         weights = np.zeros((-(-cells // width), width * len(CELL_NODES)))
-        weights.flat[: cells * len(CELL_NODES)] = self._weights[:cells]
+        weights.flat[: cells * len(CELL_NODES)] = tail_weights[:cells]
         starts = step * width * np.arange(len(weights))
         offsets = step * (np.arange(width)[:, None] + CELL_NODES).ravel()
         within = _powers(-step * s, width)[:, None] * np.exp(-step * np.outer(CELL_NODES, s))
@@ -187,4 +171,4 @@ def _powers(exponents: ComplexArray, count: int) -> ComplexArray:
     """Rows ``exp(k * exponents)`` for ``k < count``."""
     powers = np.ones((count, len(exponents)), dtype=complex)
     powers[1:] = np.exp(exponents)
-    return np.cumprod(powers, axis=0)
+    return np.cumprod(powers, axis=0, out=powers)

@@ -12,13 +12,15 @@ from ruinbook.numerics.panels import Array
 from ruinbook.ruin import double_transform, seal
 from ruinbook.ruin.double_transform import Inversion, lundberg_exponent
 from ruinbook.ruin.ripples import Ripples
+from ruinbook.ruin.ultimate import RELATIVE_AIM
 
 AIM = 1e-8
-GOOD_ENOUGH = 1e-6
-RELATIVE_AIM = 4e-7
+MOST_CAPITALS = 100_000
+EXPECTED_CLAIMS = 1e-30, 1e12  # the least and the most within a horizon
 QUICK_WORK, MOST_WORK = 3e6, 1.5e8  # a unit of work is one entry of a matrix
+_TILTED_WORK = 1e7
 _SMALL = 1e-4  # below this a probability is owed its relative accuracy
-_LOG_SMALLEST = -650.0
+_LEAST = 1e-280
 
 
 def finite_ruin(
@@ -26,8 +28,10 @@ def finite_ruin(
 ) -> Estimate:
     """Ruin probabilities at finite capitals of at least 0, as close to ``tol`` as can be.
 
-    With no ``tol`` the aim is 1e-8, but the slow attempts are made only for errors above 1e-6.
+    With no ``tol`` the aim is 1e-8, and small probabilities of light-tailed claims are worked
+    again for their digits. A ``tol`` above 1e-8 asks for speed, and skips that.
     """
+    check_limits(model, capitals, horizon)
     if capitals.size == 0 or (model.claims.upper == 0 and model.volatility == 0):
         return Estimate(np.zeros_like(capitals), 0.0, "there are no claims", "bound")
     points, places = np.unique(
@@ -47,28 +51,32 @@ def finite_ruin(
         model, points[-1] + model.premium_rate * horizon + model.volatility * math.sqrt(horizon)
     )
     inversion = Inversion(model, horizon, 0.0, precise=(tol or AIM) < 1e-9)
-    for work, aim in efforts(tol):
+    for work, aim in efforts(model, tol):
         if (left := np.flatnonzero(error > aim)).size and seal.is_exact(
             model, points[left], horizon, work
         ):
             keep(left, seal.seal_ruin(model, points[left], horizon, work), seal.METHOD)
         if (left := np.flatnonzero(error > aim)).size:
-            keep(left, inversion.run(points[left], np.full(left.size, aim), work, ripples))
-        if (left := np.flatnonzero(error > aim)).size and model.volatility == 0:
+            keep(left, inversion.run(points[left], work, ripples, aim))
+        if (left := np.flatnonzero(error > max(aim, 1e-9))).size and model.volatility == 0:
             keep(left, seal.seal_ruin(model, points[left], horizon, work), seal.METHOD)
 
-    # One tilt serves every capital whose Chernoff bound it nearly attains.
-    left = np.flatnonzero((value < _SMALL) & (error > 2 * RELATIVE_AIM * value))
-    while left.size and model.claims.decay_rate > 0:
+    def owed_digits() -> Indices:
+        owed = model.claims.decay_rate > 0 and (tol or AIM) <= AIM
+        return np.flatnonzero(owed & (value < _SMALL) & (error > 2 * RELATIVE_AIM * value + _LEAST))
+
+    if (left := owed_digits()).size and seal.is_exact(model, points[left], horizon, _TILTED_WORK):
+        keep(left, seal.seal_ruin(model, points[left], horizon, _TILTED_WORK), seal.METHOD)
+    left = owed_digits()
+    while left.size:  # one tilt serves every capital whose Chernoff bound it nearly attains
         tilt, growth = _best_tilt(model, points[left[0]], horizon)
         log_bounds = growth * horizon - tilt * points[left]
-        if log_bounds[0] < _LOG_SMALLEST:
-            keep(left, (np.zeros(left.size), np.full(left.size, math.exp(_LOG_SMALLEST))))
+        if log_bounds[0] < math.log(_LEAST):
+            keep(left, (np.zeros(left.size), np.full(left.size, _LEAST)))
             break
         served = log_bounds > log_bounds[0] - 6 - 2 * math.sqrt(max(-log_bounds[0], 0))
         tilted = Inversion(model, horizon, tilt, precise=False)
-        aims = 1e-10 * np.exp(log_bounds[served])
-        keep(left[served], tilted.run(points[left[served]], aims, QUICK_WORK, ripples))
+        keep(left[served], tilted.run(points[left[served]], _TILTED_WORK, ripples, 0, RELATIVE_AIM))
         left = left[~served]
 
     value, error = np.clip(value, 0, 1)[places], np.minimum(error, 1)[places]
@@ -77,9 +85,24 @@ def finite_ruin(
     return Estimate(value, error, " and ".join(np.unique(methods)))
 
 
-def efforts(tol: float | None) -> tuple[tuple[float, float], ...]:
+def check_limits(model: RiskModel, capitals: Array, horizon: float) -> None:
+    """Refuse at once what would take minutes, or lose every digit."""
+    if capitals.size > MOST_CAPITALS:
+        raise ValueError(
+            f"capital may hold {MOST_CAPITALS:,} amounts with a horizon, not {capitals.size:,}"
+        )
+    shortest, longest = (count / model.claim_rate for count in EXPECTED_CLAIMS)
+    if not shortest <= horizon <= longest:
+        raise ValueError(
+            f"horizon must be 0, infinite, or from {shortest:g} to {longest:g} (which is "
+            f"{EXPECTED_CLAIMS[1]:g} expected claims), not {horizon:g}"
+        )
+
+
+def efforts(model: RiskModel, tol: float | None) -> tuple[tuple[float, float], ...]:
     """The work allowed and the error aimed at, for a quick attempt and then a slow one."""
-    return (QUICK_WORK, tol or AIM), (MOST_WORK, tol or GOOD_ENOUGH)
+    good_enough = 1e-6 if model.claims.atoms[0].size else 1e-7  # atoms make each digit dear
+    return (QUICK_WORK, tol or AIM), (MOST_WORK, tol or good_enough)
 
 
 def least_capital(model: RiskModel, horizon: float) -> float:

@@ -46,7 +46,7 @@ class Ripples:
         # The lattice adds a blur of its own, of at most the square of the angle over 8.
         blur = masses.sum() - fft.rfft(masses, _PADDED)[: len(angles)].real - angles**2 / 8
         dips = 1 + np.flatnonzero((blur[1:-1] < blur[:-2]) & (blur[1:-1] <= blur[2:]))
-        found = [(angles[dip] / step, max(blur[dip], 0.0)) for dip in dips if blur[dip] < 0.3]
+        found = [(angles[dip] / step, max(blur[dip], 0.0)) for dip in dips if blur[dip] < 0.9]
 
         places, weights = claims.atoms
         heaviest = places[np.argpartition(-weights, 8)[:8]] if len(places) > 8 else places
@@ -64,11 +64,13 @@ class Ripples:
         period = 2 * math.pi / self._frequency
         fading = rate * self._blur + (self._model.volatility * self._frequency) ** 2 / 2
         teeth = period / max(premium, rate * self._mean) / np.maximum(premium / rate / period, 1)
-        sizes = teeth * np.exp(-fading * horizon)
+        # Claims that barely keep step leave little ripple, even when there are few of them.
+        in_step = np.clip(1.5 * (1 - self._blur) * max(rate * horizon, 1), 0, 1)
+        sizes = teeth * in_step * np.exp(-fading * horizon)
         return np.abs(density) * np.max(sizes[self._frequency > seen], initial=0.0)
 
     def across(self, capitals: Array, seen: float) -> Array:
-        """The ripple above the frequency ``seen`` that is left after the claims that lose a capital."""
+        """The ripple above the frequency ``seen`` that outlasts the claims needed for ruin."""
         model, unseen = self._model, self._frequency > seen
         frequency = self._frequency[unseen, None]
         speed = model.premium_rate + 0.5j * model.volatility**2 * frequency
