@@ -1,7 +1,9 @@
 """The built book's ledger, the pages made from it, and its notebook downloads."""
 
+import ast
 import csv
 import re
+import sys
 
 import jupytext
 import nbformat
@@ -103,6 +105,16 @@ def test_a_download_has_just_the_code_that_the_chapter_tests_run_in_an_empty_fol
     cells = download(site, chapter).cells
     assert sources(cells, "code") == expected
     assert sum(cell.metadata.get("tags") == ["parameters"] for cell in cells) == 1
+
+
+@pytest.mark.parametrize("chapter", chapters())
+def test_a_download_imports_only_what_comes_with_the_package_or_with_jupyter(site, chapter):
+    code = ast.parse("\n".join(sources(download(site, chapter).cells, "code")))
+    nodes = list(ast.walk(code))
+    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    modules += [name.name for node in nodes if isinstance(node, ast.Import) for name in node.names]
+    at_hand = {"ruinbook", "IPython", "matplotlib", "numba", "numpy", "pandas", "scipy", "tqdm"}
+    assert {module.partition(".")[0] for module in modules} <= at_hand | sys.stdlib_module_names
 
 
 def test_the_download_that_needs_data_runs_in_an_empty_folder(site, tmp_path):

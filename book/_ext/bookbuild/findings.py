@@ -95,6 +95,8 @@ def errata(paper: str, findings: Findings, link: Link) -> str:
                 html.append(
                     listing(wrong, f"place ({part.corner})" if part.corner else "place", False)
                 )
+            elif part.cause:  # right as printed, yet easy to misread
+                html += [tag("p", text(part.title)), *part.reasons()]
     return markup.panel(html)
 
 
