@@ -17,8 +17,8 @@ from ruinbook.ruin.periodic import PeriodicModel
 
 _SCAN_POINTS = 20
 _MOST_BOUNDS = 200
-_HEAVY_ATOM = 0.01
 _RESOLUTION = 1e-9  # relative to the retention
+_EXACT = 2e-9  # the most that rounding adds to a probability
 
 
 class UnreachableTargetError(ValueError):
@@ -43,9 +43,9 @@ def max_retention(
     One claim arrives in each period, as in :func:`periodic_ruin_probability`. Under quota share
     with :math:`u \ge N (\theta_R - \theta) \mu`, ruin rises with the share and there is a single
     crossing to find. Otherwise ruin may fall, rise and jump. The search then works down from no
-    reinsurance and looks into every dip and beside every jump. If a claim amount has a chance
-    above 1%, ruin moves in steps, and a lower bound on it then rules out the higher retentions;
-    any that it cannot rule out are within the error.
+    reinsurance and looks into every dip and beside every jump. If the claims have atoms, ruin
+    moves in steps, and a lower bound on it then rules out the higher retentions; any that it
+    cannot rule out are within the error. The value returned always meets the target.
 
     Parameters
     ----------
@@ -100,12 +100,13 @@ class _Search:
     def __init__(self, model: PeriodicModel, capital: float, target: float, by_share: bool) -> None:
         self.model, self.capital, self.target, self.by_share = model, capital, target, by_share
         self.whole = 1.0 if by_share else math.inf
-        self.tol = min(1e-6, max(1e-4 * target, 1e-12 * (model.periods + 10)))
+        has_atoms = not model.exponential and len(model.claims.atoms[0]) > 0
+        # With atoms the recursion converges slowly, and each further digit is dear.
+        self.tol = min(1e-6, max(1e-4 * target, 1e-12 * (model.periods + 10))) * (1 + 9 * has_atoms)
         self.tried: dict[float, Estimate] = {}
         nothing_kept = capital + model.periods * model.net_premium(Treaty(share=0))
         self.monotone = by_share and nothing_kept >= -1e-13 * model.periods * model.premium
-        self.atom = 0.0 if model.exponential else model.claims.atoms[1].max(initial=0.0)
-        self.stepwise = self.atom > _HEAVY_ATOM and not self.monotone
+        self.stepwise, self.bounds_left = has_atoms and not self.monotone, _MOST_BOUNDS
 
     def treaty(self, retention: float) -> Treaty:
         return Treaty(share=retention) if self.by_share else Treaty(retention=retention)
@@ -165,10 +166,9 @@ class _Search:
             optimize.brentq(self.miss, low, high, xtol=1e-300, rtol=_RESOLUTION, maxiter=500)
         best = self.best() or low
 
-        # Step outwards until neither the error in ruin nor a small step in it can hide the side.
+        # Step outwards until the error in ruin cannot hide which side of the target it is on.
         gap = best * max(_RESOLUTION, self.ruin(best).error / self.target)
-        small_step = 0.0 if self.monotone or self.stepwise else self.atom
-        for side, margin in ((-1, -1e-9 * self.target), (1, small_step)):
+        for side, margin in ((-1, -1e-9 * self.target), (1, 0.0)):
             while nodes[-1] < (x := best + side * gap) < nodes[0]:
                 if side * self.excess(x) > self.ruin(x).error + margin:
                     break
@@ -177,9 +177,9 @@ class _Search:
 
     def miss(self, retention: float) -> float:
         """The excess, or zero if ruin is as close below the target as its error can tell."""
-        error = 0.0 if self.atom else self.ruin(retention).error
-        miss = self.excess(retention) + error / 2
-        return miss if abs(miss) > error / 2 else 0.0
+        excess, error = self.excess(retention), self.ruin(retention).error
+        # An exact value may rest on the target over a whole range, whose top we want.
+        return 0.0 if error > _EXACT and -error <= excess <= 0 else excess
 
     def best(self) -> float | None:
         return max((x for x in self.tried if self.excess(x) <= 0), default=None)
@@ -200,18 +200,17 @@ class _Search:
         On a range, ruin is at least that with the smallest claims and the most funds.
         """
         ranges, doubt = [(self.best() or bottom, top)], 0.0
-        for _ in range(_MOST_BOUNDS):
-            if not ranges:
-                return doubt
+        while ranges and self.bounds_left:
+            self.bounds_left -= 1
             low, high = ranges.pop()
             funds = self.funds(high)
             if self.by_share:
                 funds = np.maximum(self.funds(low), funds * low / high)
-            bound = self.model.ruin(self.treaty(low), funds, 100 * self.tol, self.target)
+            bound = self.model.ruin(self.treaty(low), funds, 10 * self.tol, self.target)
             if bound.value - bound.error > self.target * TIE:
                 continue
             middle = (low + high) / 2
-            blurred = 1e-9 < bound.error > self.target - bound.value
+            blurred = _EXACT < bound.error > self.target - bound.value
             if blurred or high - low <= self.tol * high:
                 doubt = max(doubt, high)
             elif self.excess(middle) <= 0:
@@ -225,7 +224,9 @@ class _Search:
         # Aim just below the lowest probability so far, until that too proves out of reach.
         for _ in range(5):
             self.target = self.ruin(retention).value - self.tol
-            self.tried = {x: psi for x, psi in self.tried.items() if self.excess(x) > 10 * psi.error}
+            self.tried = {
+                x: psi for x, psi in self.tried.items() if self.excess(x) > 10 * psi.error
+            }
             self.look_into_dips(nodes)
             if self.stepwise:
                 self.rule_out(nodes[0], nodes[-1])
@@ -234,10 +235,12 @@ class _Search:
                 break
         lowest = self.model.ruin(self.treaty(retention), self.funds(retention), self.tol)
         name = "share" if self.by_share else "retention"
+        unaffordable = self.premium(nodes[-1] * (1 - 1e-6)) < 0
+        reason = " (keeping less would cost more than the premium)" if unaffordable else ""
         error = UnreachableTargetError(
-            f"no {name} of {nodes[-1]:.6g} or more meets target={target:g}: the lowest probability "
-            f"of ruin that can be reached is {lowest:.6g}, at a {name} of {retention:.6g}. "
-            "Raise the capital or the target"
+            f"no {name} of {nodes[-1]:.6g} or more meets target={target:g}{reason}: the lowest "
+            f"probability of ruin that can be reached is {lowest:.6g}, at a {name} of "
+            f"{retention:.6g}. Raise the capital or the target"
         )
         error.retention, error.lowest_probability = retention, lowest
         return error

@@ -97,8 +97,13 @@ def crossing_probability(
 def _refinement_error(values: list[float]) -> float:
     """The error of the last of the values, each from twice the cells of the one before."""
     changes = np.diff(values[-4:])
-    if len(changes) == 3 and (np.abs(changes[:-1] - 16 * changes[1:]) < np.abs(6 * changes[1:])).all():
-        return float(abs(changes[-1]))  # fourth order has set in, so this is some 15 times too large
+    if (
+        len(changes) == 3
+        and (np.abs(changes[:-1] - 16 * changes[1:]) < np.abs(6 * changes[1:])).all()
+    ):
+        return float(
+            abs(changes[-1])
+        )  # fourth order has set in, so this is some 15 times too large
     # Near a corner two grids can agree by chance, so the change before counts too.
     return float(2 * abs(changes[-1]) + np.abs(changes[-2:])[0])
 
@@ -135,7 +140,7 @@ def crossing_on_grid(terms: Terms, levels: np.ndarray, cells: int) -> tuple[floa
     values, masses = terms.values[heavy], terms.masses[heavy]
     sums, chances = np.zeros(1), np.ones(1)
     step, first, grid = levels[0] / cells / 2, 0, np.zeros(1)  # grid[i] lies at (first + i) * step
-    density_at_levels = 0.0
+    densities = []
 
     for level in levels:
         lowest = min(first * step, sums.min(initial=level))
@@ -163,13 +168,28 @@ def crossing_on_grid(terms: Terms, levels: np.ndarray, cells: int) -> tuple[floa
         first -= 1  # the kernel starts one node below zero
         node, fraction = divmod(level / step - first, 1)
         grid = fft.irfft(transform, size)[: int(node) + 3]
-        density_at_levels += np.abs(grid[-4:]).mean() / step
+        densities.append(np.abs(grid[-4:]).mean() / step)
         grid[-4:] *= (fraction ** np.arange(5) @ _SHARE_BELOW)[-len(grid) :]
         empty = min(np.abs(grid).cumsum().searchsorted(NEGLIGIBLE), len(grid) - 1)
         first, grid = first + int(empty), grid[empty:]
 
-    span = terms.lattice[0] if terms.lattice else 0.0
-    return float(1 - grid.sum() - chances.sum()), span / 2 * density_at_levels
+    return float(1 - grid.sum() - chances.sum()), _lattice_effect(terms, levels, densities)
+
+
+def _lattice_effect(terms: Terms, levels: np.ndarray, densities: list[float]) -> float:
+    """How much a lattice finer than the grid can move the chance, given the density at each level.
+
+    On a lattice a level acts as if it lay midway between its two neighbours. The mass gained or
+    lost so counts with a weight that rises from level to level, so by Abel's summation the effect
+    is at most the largest sum from one level onwards.
+    """
+    if terms.lattice is None:
+        return 0.0
+    span, count = terms.lattice
+    repeats = np.arange(8 if count < len(terms.values) else 1)  # of the value off the lattice
+    places = (levels[:, np.newaxis] * TIE - repeats * terms.values[-1]) / span
+    moved = (0.5 - places % 1) * span * np.array(densities)[:, np.newaxis]
+    return float(np.abs(moved[::-1].cumsum(axis=0)).max() + span * max(densities) / 2)
 
 
 def _kernel(terms: Terms, step: float, size: int) -> np.ndarray:

@@ -39,6 +39,11 @@ class PeriodicModel:
         self.periods = checks.count("periods", periods, at_least=0, at_most=MAX_PERIODS)
         self.exponential = _is_exponential(claims)
         self.mean = float(claims.mean()) if self.exponential else self.claims.mean()
+        if self.mean == math.inf and (premium_rate is None or reinsurer_loading is not None):
+            raise ValueError(
+                "claims must have a finite mean for a loading to set a premium, "
+                f"but {self.claims!r} has an infinite mean"
+            )
         if self.exponential and loading is not None and premium_rate is None:
             # Wrapping the claims would take longer than all the sums that follow.
             self.premium = (1 + checks.number("loading", loading, at_least=-1)) * self.mean
@@ -90,7 +95,9 @@ class PeriodicModel:
         if (kept.upper * np.arange(1, self.periods + 1) <= funds * TIE).all():
             return Estimate(0.0, 0.0, "no claim can cause ruin")
         if funds[-1] == 0:
-            return Estimate(1 - kept.cdf(0.0) ** self.periods, self.periods * EPSILON, "closed form")
+            return Estimate(
+                1 - kept.cdf(0.0) ** self.periods, self.periods * EPSILON, "closed form"
+            )
         terms = Terms(kept.cell_weights, *kept.atoms)
         value, error = crossing_probability(terms, funds, tol, target)
         return Estimate(value, error, "recursion over periods")
