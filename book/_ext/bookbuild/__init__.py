@@ -6,6 +6,7 @@ from typing import Any
 
 from build import STAMP
 from docutils import nodes
+from jupyter_client import AsyncKernelManager
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util.parallel import make_chunks
@@ -50,6 +51,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
         findings.fill_in(app, doctree, page, found)
         downloads.write_notebook(app, doctree, page)
 
+    # The kernels warn at every start unless their traffic is encrypted.
+    AsyncKernelManager.transport_encryption = "auto"  # type: ignore[assignment]
+    app.set_html_assets_policy("always")  # Sphinx cannot see the maths inside our displays
     app.config.release = ruinbook.__version__
     app.add_directive("api", api.ApiDirective)
     app.add_directive("verdict", boxes.Verdict)

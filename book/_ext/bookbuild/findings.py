@@ -21,8 +21,6 @@ class FindingsDirective(SphinxDirective):
     optional_arguments = 1
 
     def run(self) -> list[nodes.Node]:
-        # Causes and effects may hold maths, and Sphinx loads MathJax only where it sees some.
-        self.env.get_domain("math").data["has_equations"][self.env.docname] = True
         return [nodes.raw("", "", format="html", ledger=[self.name, *self.arguments])]
 
 
@@ -63,7 +61,9 @@ def _counts(corner: str, groups: dict[str, list[Entry]], gaps: bool) -> str:
 
 def overview(found: dict[str, Findings], link: Link) -> str:
     groups = {
-        tag("a", paper, href=link(f"errata/{paper}", "")): findings.entries()
+        tag(
+            "a", f"{paper[:-4].title()} {paper[-4:]}", href=link(f"errata/{paper}", "")
+        ): findings.entries()
         for paper, findings in found.items()
         if findings.exhibits
     }
@@ -81,6 +81,12 @@ def scoreboard(paper: str, findings: Findings, link: Link) -> str:
     return markup.panel([_counts("exhibit", groups, gaps=True)])
 
 
+def _placed(entry: Entry, corner: str) -> Entry:
+    """Name a row that is a bare number, so that its place can be cited: 4 becomes u = 4."""
+    bare = corner and entry.row.replace(".", "").isdigit()
+    return entry._replace(row=f"{corner} = {entry.row}") if bare else entry
+
+
 def errata(paper: str, findings: Findings, link: Link) -> str:
     html = []
     for name, parts in findings.exhibits.items():
@@ -88,13 +94,11 @@ def errata(paper: str, findings: Findings, link: Link) -> str:
         if all(entry.status == "confirmed" for entry in findings.entries(name)):
             html.append(tag("p", "Every printed number is confirmed."))
         for part in parts:
-            if wrong := [entry for entry in part if entry.status != "confirmed"]:
+            if wrong := [_placed(e, part.corner) for e in part if e.status != "confirmed"]:
                 count = f"{len(wrong)} of {len(part.entries)} not confirmed."
                 source = tag("a", "See the working.", href=link(paper, part.anchor))
                 html += [tag("p", f"{text(part.title)} {count} {source}"), *part.reasons()]
-                html.append(
-                    listing(wrong, f"place ({part.corner})" if part.corner else "place", False)
-                )
+                html.append(listing(wrong, "place", rebuilt=False))
             elif part.cause:  # right as printed, yet easy to misread
                 html += [tag("p", text(part.title)), *part.reasons()]
     return markup.panel(html)
