@@ -79,12 +79,12 @@ def fit_slope(f: np.ndarray, printed: np.ndarray) -> float:
     """The slope s for which f / s rounds to as many of a row's cells as possible.
 
     ``printed`` is the row less any capital paid out at once. Each cell allows an interval of
-    slopes; we try a slope between every two neighbouring ends.
+    slopes; we try a slope between every two neighbouring ends, and of the best take the roomiest.
     """
     ends = np.sort([f / (printed - _HALF_UNIT), f / (printed + _HALF_UNIT)], axis=None)
     slopes = (ends[1:] + ends[:-1]) / 2
     matches = np.abs(f / slopes[:, None] - printed) <= _HALF_UNIT
-    return float(slopes[matches.sum(axis=1).argmax()])
+    return float(slopes[np.lexsort((np.diff(ends), matches.sum(axis=1)))[-1]])
 
 
 def larger_of_barrier_and_value(barriers: ArrayLike, values: ArrayLike) -> np.ndarray:
