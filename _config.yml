@@ -29,6 +29,10 @@ sphinx:
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     autodoc_typehints: none
+    autodoc_inherit_docstrings: false
+    napoleon_attr_annotations: false
+    napoleon_use_ivar: true
+    napoleon_use_param: false
     napoleon_use_rtype: false
     default_role: py:obj
     toc_object_entries_show_parents: hide

@@ -40,3 +40,7 @@ def __getattr__(name: str) -> Any:
         if name in names:
             return getattr(importlib.import_module(f"ruinbook.{home}"), name)
     raise AttributeError(f"module 'ruinbook' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -60,6 +60,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     for name in findings.VIEWS:
         app.add_directive(name, findings.FindingsDirective)
     app.add_role("ledger", findings.CountRole())
+    app.connect("autodoc-process-docstring", api.keep_colons, priority=100)
     app.connect("env-get-outdated", every_page)
     app.connect("env-before-read-docs", share_out)
     app.connect("doctree-read", boxes.raise_verdict, priority=100)

@@ -4,6 +4,7 @@ import inspect
 import typing
 
 from docutils import nodes
+from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 import ruinbook
@@ -20,6 +21,13 @@ def public_objects() -> dict[str, typing.Any]:
         if ours and result not in exported.values():
             found[f"{result.__module__}.{result.__name__}"] = result  # type: ignore[union-attr]
     return found
+
+
+def keep_colons(app: Sphinx, kind: str, name: str, *arguments: typing.Any) -> None:
+    """Napoleon takes a property's words before a colon for its type. Give it an empty one."""
+    lines = arguments[-1]
+    if kind == "property" and lines:
+        lines[0] = f": {lines[0]}"
 
 
 class ApiDirective(SphinxDirective):
