@@ -13,7 +13,7 @@ from ruinbook.numerics.curves import Curve, Envelope, upper_envelope
 from ruinbook.numerics.laplace_grid import LaplaceGrid
 from ruinbook.numerics.panels import Array
 from ruinbook.ruin.year_laws import Law, rise
-from ruinbook.ruin.year_step import times_in_year, year_step
+from ruinbook.ruin.year_step import ORDER, panel_edges, year_step
 
 COARSEST = 128  # cells
 MAX_WORK, MAX_BYTES = 3e11, 1e9  # work is counted in units of roughly a nanosecond
@@ -49,12 +49,13 @@ class Problem:
         size, count = cells * (1 + self.reach / span), len(self.laws)
         work, held = 3e4 + 40 * size, 64 * size
         if self.monitoring == "continuous":
-            times = max(times_in_year(law, cells) for law in self.laws)
+            times = ORDER * sum(len(panel_edges(law, cells)) for law in self.laws) / count
             work += times * size * (1 + 150 / self.years)
-            held += times * size * (8 + 100 / count)
+            held += times * size * 8 + 1000 * size / count
         elif any(len(law.atoms[0]) for law in self.laws):
             work += 3e5 + (600 + 30 * max(len(law.atoms[0]) for law in self.laws)) * size
-        return count * (self.years * work + 600 * size), count * held + 32 * self.years * cells
+        kept = 8 * self.years * cells * (3 + count)
+        return count * (self.years * work + 600 * size), count * held + kept
 
     def solve(self, span: float, cells: int, progress: bool | None = False) -> Solution:
         """Work backwards from the horizon on one grid."""
@@ -113,6 +114,7 @@ class Refinement:
         self._problem, self._tol = problem, tol
         self._patience, self._progress = patience, progress
         self._solutions: dict[tuple[float, int], Solution] = {}
+        self._changes: dict[tuple[float, int, int], Array] = {}
         if not self._affordable(problem.reach or 1.0, 4 * COARSEST, MAX_WORK):
             raise ValueError(
                 f"{len(problem.laws)} treaties over years={problem.years} would take more than "
@@ -142,17 +144,23 @@ class Refinement:
     ) -> tuple[Solution, Array, Array]:
         """The solution on one grid, with its errors from the step and from the span."""
         solutions = [self._solution(span, cells // factor) for factor in (1, 2, 4)]
-        fine, middle, coarse = (solution.best[term - 1].curve for solution in solutions)
+        envelopes = [solution.best[term - 1] for solution in solutions]
+        nodes = envelopes[0].curve.nodes
 
         def change(x: Array) -> Array:
             # Two grids can agree by chance, so the change before the last one counts too.
-            return np.maximum(2 * np.abs(fine(x) - middle(x)), np.abs(middle(x) - coarse(x)) / 8)
+            fine, middle, coarse = (envelope(x) for envelope in envelopes)
+            return np.maximum(2 * np.abs(fine - middle), np.abs(middle - coarse) / 8)
 
-        nearby = np.interp(capital, fine.nodes, ndimage.maximum_filter1d(change(fine.nodes), 13))
-        if self._problem.monitoring == "continuous":
+        if (span, cells, term) not in self._changes:
+            self._changes[span, cells, term] = ndimage.maximum_filter1d(change(nodes), 13)
+        nearby = np.interp(capital, nodes, self._changes[span, cells, term])
+        continuous = self._problem.monitoring == "continuous"
+        rough = continuous and any(law.lumpy for law in self._problem.laws)  # converges slowly
+        if continuous and not rough:
             nearby[capital == 0] = 0  # it has a formula of its own, better than its neighbours'
-        error = np.maximum(nearby, change(capital)) + 1e-9 + 1e-11 * term
-        cut = np.interp(capital, fine.nodes, solutions[0].truncation[term - 1])
+        error = (2 if rough else 1) * np.maximum(nearby, change(capital)) + 1e-9 + 1e-11 * term
+        cut = np.interp(capital, nodes, solutions[0].truncation[term - 1])
         return solutions[0], error, cut
 
     def _solution(self, span: float, cells: int) -> Solution:

@@ -65,7 +65,7 @@ class Plan:
         flat = capital.ravel()
         value, error = np.empty(flat.shape), np.empty(flat.shape)
         for places, points, solution, errors in self._settle(flat, years):
-            value[places] = np.clip(1 - solution.best[years - 1].curve(points), 0, 1)
+            value[places] = np.clip(1 - solution.best[years - 1](points), 0, 1)
             error[places] = errors + np.where(points < flat[places], value[places], 0)
         certain = (flat < 0) | (flat == math.inf)
         value[certain], error[certain] = flat[certain] < 0, 0
@@ -126,7 +126,9 @@ class Plan:
         terms = np.array([(t.share, t.retention, law.model.premium_rate) for t, law in pairs])
         bests = solution.best[years - 1 :: -1]
         if self._problem.static:
-            return [np.array([[-math.inf, *terms[bests[0].choice(capital)]]])] * years
+            return [
+                np.array([[-math.inf, *terms[bests[0].choice(np.array([capital]))[0]]]])
+            ] * years
         return [np.column_stack([best.starts, terms[best.choices]]) for best in bests]
 
 

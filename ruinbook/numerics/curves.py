@@ -1,8 +1,8 @@
 """Functions on a uniform grid whose jumps are kept apart, in their exact places."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +24,16 @@ def strongest(places: Array, sizes: Array, most: int, span: float) -> tuple[Arra
     kept = np.sort(np.argsort(-np.abs(sizes))[:most])
     kept = kept[np.abs(sizes[kept]) > _SMALLEST_JUMP]
     return places[kept], sizes[kept]
+
+
+def stencil(x: ArrayLike, span: float, cells: int) -> tuple[NDArray[np.intp], Array]:
+    """The four nodes and weights, on a new last axis, that interpolate at ``x >= 0``."""
+    position = np.minimum(np.divide(x, span), 1)[..., None] * cells
+    first = np.clip(position.astype(int) - 1, 0, cells - 3)
+    t = position - first
+    a, b, c = t - 1, t - 2, t - 3
+    weights = np.concatenate([-a * b * c, 3 * t * b * c, -3 * t * a * c, t * a * b], axis=-1)
+    return first + np.arange(4), weights / 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,27 +64,40 @@ class Curve:
 
     def __call__(self, x: ArrayLike) -> Array:
         """The curve at ``x >= 0``, by cubic interpolation of its continuous part."""
-        cells = len(self.smooth) - 1
-        position = np.minimum(np.divide(x, self.span), 1) * cells
-        first = np.clip(position.astype(int) - 1, 0, cells - 3)
-        t = position - first
-        a, b, c, d = (self.smooth[first + k] for k in range(4))
-        second, third = c - 2 * b + a, d - 3 * (c - b) - a
-        value = a + t * (b - a + (t - 1) / 2 * (second + (t - 2) / 3 * third))
+        nodes, weights = stencil(x, self.span, len(self.smooth) - 1)
+        value = (self.smooth[nodes] * weights).sum(axis=-1)
         return value + self.jumped(x) if len(self.places) else value
 
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """The highest of several curves. Curve ``choices[i]`` is highest from ``starts[i]`` on."""
+    """The highest of several curves. Curve ``choices[i]`` is highest from about ``starts[i]`` on.
+
+    Interpolating ``curve`` would round off its corners, so between nodes the envelope consults
+    its ``rivals``: the curves that come near it, by index.
+    """
 
     curve: Curve
     starts: Array
     choices: NDArray[np.intp]
+    rivals: dict[int, Curve]
 
-    def choice(self, x: ArrayLike) -> NDArray[np.intp]:
-        """The index of the highest curve at ``x >= 0``."""
-        return self.choices[np.searchsorted(self.starts, x, side="right") - 1]
+    def __call__(self, x: Array) -> Array:
+        """The envelope at ``x >= 0``."""
+        return reduce(np.maximum, self._heights(x))
+
+    def choice(self, x: Array) -> NDArray[np.intp]:
+        """The index of the highest curve at ``x >= 0``. A tie goes to the earliest."""
+        enough, found = self(x) - _TIE, np.full(len(x), -1)
+        for index, height in zip(self.rivals, self._heights(x), strict=True):
+            found[(found < 0) & (height >= enough)] = index
+        return found
+
+    def _heights(self, x: Array) -> Iterator[Array]:
+        nodes, weights = stencil(x, self.curve.span, len(self.curve.smooth) - 1)
+        for rival in self.rivals.values():
+            height = np.einsum("ij,ij->i", rival.smooth[nodes], weights)
+            yield height + rival.jumped(x) if len(rival.places) else height
 
 
 def upper_envelope(curves: Sequence[Curve]) -> Envelope:
@@ -83,6 +106,8 @@ def upper_envelope(curves: Sequence[Curve]) -> Envelope:
     table = np.array([curve.values for curve in curves])
     highest = table.max(axis=0)
     best = Curve(span, highest)
+    # A curve that wins only between two nodes comes closer than the envelope bends there.
+    near = (highest - table)[:, 1:-1] < np.abs(np.diff(highest, 2)) - _TIE
     if visible := [_visible_jumps(curve, highest) for curve in curves if len(curve.places)]:
         places, sizes = np.hstack(visible)
         places, _ = strongest(places, sizes, len(points), span)
@@ -101,7 +126,8 @@ def upper_envelope(curves: Sequence[Curve]) -> Envelope:
     lead = np.abs(table[old, left] - table[new, left])
     lag = np.abs(table[old, left + 1] - table[new, left + 1])
     crossings = points[left] + np.diff(points)[left] * (lead + _TIE) / (lead + lag + 2 * _TIE)
-    return Envelope(best, np.append(-np.inf, crossings), np.append(choices[0], new))
+    rivals = {int(i): curves[i] for i in np.union1d(choices, np.flatnonzero(near.any(axis=1)))}
+    return Envelope(best, np.append(-np.inf, crossings), np.append(choices[0], new), rivals)
 
 
 def _visible_jumps(curve: Curve, highest: Array) -> Array:

@@ -1,9 +1,10 @@
 """The law of a year's change in surplus: exact, or approximated by a translated gamma."""
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ruinbook.model.risk_model import RiskModel
@@ -12,6 +13,7 @@ from ruinbook.numerics.laplace_grid import LaplaceGrid, Transform
 from ruinbook.numerics.panels import Array, unit_gauss
 
 _MOST_ATOMS = 500
+_gauss = cache(unit_gauss)
 
 
 class CompoundPoisson:
@@ -56,14 +58,48 @@ class CompoundPoisson:
         for amount, expected in zip(amounts, rate * masses, strict=True):
             spread = 7 * math.sqrt(expected) + 7
             n = np.arange(max(math.floor(expected - spread), 0), expected + spread)
-            poisson = np.exp(special.xlogy(n, expected) - expected - special.gammaln(n + 1))
             totals = np.add.outer(totals, amount * n).ravel()
-            chances = np.outer(chances, poisson).ravel()
+            chances = np.outer(chances, _poisson(n, expected)).ravel()
             totals, chances = strongest(totals, chances, _MOST_ATOMS, totals.max())
             if not len(totals):
                 break
         kept = (chances > 1e-9) & (self.model.volatility == 0)
         return totals[kept], chances[kept]
+
+    @cached_property
+    def lumpy(self) -> bool:
+        """Whether claims are often equal or nearly so, which makes their total rough."""
+        return bool(self._clusters[1] @ self._clusters[1] > 0.005)
+
+    @cached_property
+    def _clusters(self) -> tuple[Array, Array]:
+        """The atoms of the claims or, failing those, a narrow range that holds many claims."""
+        claims = self.model.claims
+        amounts = _typical_claim(self.model) * np.geomspace(0.01, 100, 201)
+        masses = claims.sf(amounts / 1.05) - claims.sf(amounts * 1.05)
+        if masses.max() < 0.15 or claims.atoms[1].max(initial=0) > masses.max() / 4:
+            return claims.atoms
+        return amounts[[masses.argmax()]], masses[[masses.argmax()]]
+
+    @cached_property
+    def kink_times(self) -> Array:
+        """Times in the year at which claims may exactly equal the premium, weightiest first."""
+        amounts, masses = self._clusters
+        likely = (masses > 0.004) & (amounts < self.climb)
+        waits, masses = amounts[likely] / self.climb, masses[likely]
+        times, chances, found = np.zeros(1), np.ones(1), [np.empty((2, 0))]
+        for count in range(1, _MOST_ATOMS):
+            times, chances = np.add.outer(times, waits).ravel(), np.outer(chances, masses).ravel()
+            inside = (times < 0.9999) & (chances > 1e-6)
+            times, chances = strongest(times[inside], chances[inside], _MOST_ATOMS, 1)
+            if chances.sum() < 1e-3:
+                break
+            so_many = _poisson(count, self.model.claim_rate * times)
+            found.append(np.array([times, chances * so_many]))
+        times, chances = np.hstack(found)
+        times, chances = strongest(times, chances, 10 * _MOST_ATOMS, 1)
+        kept = (times > 1e-9) & (chances > 1e-4)
+        return times[kept][np.argsort(-chances[kept] / times[kept])]
 
 
 class TranslatedGamma:
@@ -73,6 +109,7 @@ class TranslatedGamma:
     """
 
     atoms = np.empty(0), np.empty(0)
+    lumpy, kink_times = False, np.empty(0)
 
     def __init__(self, model: RiskModel) -> None:
         self.model, self.drift = model, model.drift
@@ -102,7 +139,7 @@ class TranslatedGamma:
 
     def negative_totals(self, times: Array, count: int) -> tuple[Array, Array]:
         """Points and weights, a row for each time, that integrate over :math:`S_t < 0`."""
-        nodes, weights = unit_gauss(count)
+        nodes, weights = _gauss(count)
         shape, shift = self.alpha * times[:, None], self.kappa * times[:, None]
         chance = special.gammainc(shape, -self.beta * shift)
         # Cubing the nodes tames the root singularity of the quantile at 0.
@@ -120,6 +157,10 @@ def rise(law: Law, years: float, deviations: float) -> float:
     """
     likely = years * max(law.drift, 0) + deviations * math.sqrt(years * law.variance)
     return likely if law.model.volatility else min(likely, years * max(law.climb, 0))
+
+
+def _poisson(count: ArrayLike, expected: ArrayLike) -> Array:
+    return np.exp(special.xlogy(count, expected) - expected - special.gammaln(np.add(count, 1)))
 
 
 def _typical_claim(model: RiskModel) -> float:

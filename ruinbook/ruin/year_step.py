@@ -9,15 +9,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ruinbook.numerics.curves import Curve, strongest
+from ruinbook.numerics.curves import Curve, stencil, strongest
 from ruinbook.numerics.laplace_grid import LaplaceGrid, Transform
 from ruinbook.numerics.panels import Array, unit_gauss
 from ruinbook.ruin.year_laws import Law, TranslatedGamma
 
 Step = Callable[[Curve], Curve]
 
-_ORDER = 6  # times in each panel of the year
-_TIMES = unit_gauss(_ORDER)[0]
+ORDER = 6  # times in each panel of the year
+_BLOCK = 2**17  # entries transformed at once, which bounds the working memory
+_TIMES = unit_gauss(ORDER)[0]
 # Row j: the coefficients of the polynomial on [-1, 1] that is 1 at time j and 0 at the others.
 _LAGRANGE = np.linalg.inv(np.vander(2 * _TIMES - 1, increasing=True)).T
 
@@ -34,10 +35,15 @@ def year_step(law: Law, grid: LaplaceGrid, monitoring: str, floored: bool = Fals
     return ContinuousStep(law, grid, floor)
 
 
-def times_in_year(law: Law, cells: int) -> int:
-    """How many times within the year a continuous step uses. They refine with the grid."""
-    panels = (2 + math.log1p(law.model.claim_rate) / 4) * math.sqrt(cells / 128)
-    return _ORDER * round(panels)
+def panel_edges(law: Law, cells: int) -> Array:
+    """The ends of the panels into which a continuous step cuts the year.
+
+    They start short, since the first few claims change most, and multiply as the grid refines.
+    """
+    scale = math.log1p(law.model.claim_rate)
+    panels = round((2 + scale / 4) * (cells / 128) ** (1 / 2 if law.lumpy else 1 / 3))
+    edges = np.expm1(np.linspace(0, scale + 1, panels + 1)) / math.expm1(scale + 1)
+    return np.union1d(edges, law.kink_times[: cells // 8]) if law.lumpy else edges
 
 
 class YearEndStep:
@@ -83,47 +89,59 @@ class ContinuousStep:
     """
 
     def __init__(self, law: Law, grid: LaplaceGrid, floor: TranslatedGamma | None) -> None:
-        self._grid, self._climb = grid, law.climb
+        self._grid = grid
         exponent, rate = law.exponent(grid), law.jump_rate(grid.step)
         self._multiplier = np.exp(exponent)
 
-        # G changes fastest over the first few claims, so the panels start short.
-        grading = math.log1p(law.model.claim_rate) + 1
-        panels = times_in_year(law, grid.cells) // _ORDER
-        edges = np.expm1(np.linspace(0, grading, panels + 1)) / math.expm1(grading)
+        edges = panel_edges(law, grid.cells)
         self._times = times = np.append(edges[:-1, None] + np.diff(edges)[:, None] * _TIMES, 1)
 
-        self._climbs_back = _climbs_back(law, grid, exponent, edges)
+        self._climbs_back = np.empty((len(times) - 1, grid.cells + 1))
+        self._from_zero = np.empty((len(times), grid.reach_cells))
+        quiet, block = np.exp(-rate * times), math.ceil(_BLOCK / (ORDER * grid.half))
+        for first in range(0, len(edges) - 1, block):
+            rows = slice(ORDER * first, ORDER * (first + block))
+            weights = _time_weights(exponent, edges[first : first + block + 1])
+            self._climbs_back[rows] = grid.invert(weights)
+            # The path without claims is a point mass, too sharp for the grid; it is kept apart.
+            rows = slice(rows.start, rows.stop + 1)
+            densities = np.exp(np.outer(times[rows], exponent))
+            densities -= _shifts(grid, law.climb * times[rows], quiet[rows])
+            self._from_zero[rows] = grid.invert_left(densities)
+        self._climbs_back[-ORDER:] += _last_instants(law, grid, exponent, 1 - edges[-2])
 
-        # The path without claims is a point mass, too sharp for the grid; it is kept apart.
-        self._quiet = np.exp(-rate * times)
-        densities = np.exp(np.outer(times, exponent)) - _shifts(
-            grid, law.climb * times, self._quiet
-        )
-        self._heights = grid.step * np.arange(grid.reach_cells)
-        ballot = grid.step * np.maximum(self._heights, grid.step / 12)  # Euler-Maclaurin at 0
-        self._from_zero = grid.invert_left(densities) * ballot / times[:, None]
+        heights = grid.step * np.arange(grid.reach_cells)
+        self._from_zero *= grid.step * np.maximum(heights, grid.step / 12)  # Euler-Maclaurin at 0
+        self._from_zero /= times[:, None]
+        self._add_points(law.climb * times[:, None], quiet[:, None])
+        self._at_zero = self._from_zero[-1] / law.climb
 
-        self._floor = floor
+        self._floor_multiplier = _floor_multiplier(floor, grid) if floor else None
         if floor:
-            self._floor_multiplier = _floor_multiplier(floor, grid)
-            self._negative = floor.negative_totals(times[:-1], _floor_nodes(grid))
+            totals, chances = floor.negative_totals(times, _floor_nodes(grid))
+            process, premiums = self._from_zero.copy(), floor.model.premium_rate * times[:, None]
+            self._add_points(premiums - totals, -chances)
+            self._add_points(premiums, chances.sum(axis=1, keepdims=True))
+            self._at_zero += self._climbs_back[:, 0] @ (process - self._from_zero)[:-1]
 
     def __call__(self, curve: Curve) -> Curve:
-        grid, climb = self._grid, self._climb
+        grid, last = self._grid, curve.values[-1]
         transform = grid.transform(curve)
-        from_zero = self._from_zero @ curve(self._heights)
-        from_zero += climb * self._quiet * curve(climb * self._times)
-        values = grid.invert(self._multiplier * transform, curve.values[-1])
-        values -= from_zero[:-1] @ self._climbs_back
-        values[0] = from_zero[-1] / climb
-        if self._floor:
-            (totals, weights), times = self._negative, self._times[:-1, None]
-            premiums = self._floor.model.premium_rate * times
-            lost = (premiums - totals) * curve(premiums - totals) - premiums * curve(premiums)
+        heights = np.full(grid.reach_cells, last)
+        heights[: grid.cells + 1] = curve.values[: grid.reach_cells]
+        values = grid.invert(self._multiplier * transform, last)
+        values -= (self._from_zero[:-1] @ heights) @ self._climbs_back
+        values[0] = self._at_zero @ heights
+        if self._floor_multiplier is not None:
             values += grid.invert(self._floor_multiplier * transform)
-            values += (weights * lost / times).sum(axis=1) @ self._climbs_back
         return Curve(grid.span, values)
+
+    def _add_points(self, gains: Array, chances: Array) -> None:
+        """Count in G, at each time, these gains with these chances."""
+        last = self._grid.reach_cells - 1
+        nodes, weights = stencil(gains, last * self._grid.step, last)
+        weights *= (chances * gains / self._times[:, None])[..., None]
+        np.add.at(self._from_zero, (np.arange(len(gains))[:, None, None], nodes), weights)
 
 
 def _time_weights(exponent: Transform, edges: Array) -> Transform:
@@ -136,41 +154,37 @@ def _time_weights(exponent: Transform, edges: Array) -> Transform:
     # Moments over [-1, 1], by parts. That is stable upwards for steep slopes, else downwards.
     gentle = np.abs(slope) < 1
     inverse = 1 / np.where(gentle, 1, slope)
-    moments = np.empty((len(halves), _ORDER, len(exponent)), dtype=complex)
+    moments = np.empty((len(halves), ORDER, len(exponent)), dtype=complex)
     moment = np.zeros_like(slope)
-    for k in range(_ORDER):
+    for k in range(ORDER):
         moments[:, k] = moment = (sides[k % 2] - k * moment) * inverse
     slope, sides = slope[gentle], (sides[0][gentle], sides[1][gentle])
     moment = np.zeros_like(slope)
     for k in range(20, 0, -1):
         moment = (sides[k % 2] - slope * moment) / k
-        if k <= _ORDER:
+        if k <= ORDER:
             moments[:, k - 1][gentle] = moment
     weights = (halves[:, None] * _LAGRANGE) @ moments.view(float)
     return weights.view(complex).reshape(-1, len(exponent))
 
 
-def _climbs_back(law: Law, grid: LaplaceGrid, exponent: Transform, edges: Array) -> Array:
-    """The integral of the density ``g`` against each time's Lagrange polynomial, at each node.
-
-    The last instants of the year make it rough, in ways that are known and are put in exactly.
-    """
-    weights, climb, z = _time_weights(exponent, edges), law.climb, grid.z
+def _last_instants(law: Law, grid: LaplaceGrid, exponent: Transform, width: float) -> Array:
+    """What the inversion misses of the last panel's weights, whose roughness is known."""
+    climb, z = law.climb, grid.z
     value = _LAGRANGE.sum(axis=1)[:, None]
-    slope = _LAGRANGE @ np.arange(_ORDER)[:, None] * 2 / (1 - edges[-2])
+    slope = _LAGRANGE @ np.arange(ORDER)[:, None] * 2 / width
 
-    # Its jump and kink at 0 are carried on smoothly to the left.
+    # Their jump and kink at 0 are carried on smoothly to the left.
     decay = max(4 * grid.damping * climb, 1)
     pole = 1 / (climb * z - decay)
-    weights[-_ORDER:] += value * pole + (slope - decay * value) * pole**2
-    weights[-_ORDER:] += decay * (decay * value - 2 * slope) * pole**3
-    result = grid.invert(weights)
+    one, two, three = grid.invert(np.array([pole, pole**2, pole**3]))
+    missed = value * one + (slope - decay * value) * two
+    missed += decay * (decay * value - 2 * slope) * three
 
     # A single claim passes on the kinks of its distribution, which the filter has blurred.
     sharp = law.limited_claims(grid.step * np.arange(grid.cells + 1))
     blurred = grid.invert((climb - exponent / z) / z, sharp[-1])
-    result[-_ORDER:] -= value * (sharp - blurred) / max(climb, sharp[1]) ** 2
-    return result
+    return missed - value * (sharp - blurred) / max(climb, sharp[1]) ** 2
 
 
 def _shifts(grid: LaplaceGrid, distances: Array, masses: Array) -> Transform:

@@ -1,0 +1,53 @@
+"""Yearly strategies by methods that share no code with the package's solver."""
+
+import numpy as np
+from scipy import signal, stats
+
+
+def panjer(rate, masses):
+    """The distribution of a compound Poisson total on the lattice of ``masses``."""
+    total = np.zeros(len(masses))
+    total[0] = np.exp(-rate * (1 - masses[0]))
+    weighted = rate * np.arange(len(masses)) * masses
+    for n in range(1, len(masses)):
+        total[n] = weighted[1 : n + 1] @ total[n - 1 :: -1] / n
+    return total
+
+
+def whole_number_ruin(options, rate, years, top, continuous=False, static=False):
+    """Least ruin probabilities at capitals 0 to ``top``, with no error but rounding.
+
+    An option is a whole premium, whole claim amounts and their probabilities. Under continuous
+    monitoring the surplus must be at least 1 whenever a whole unit of premium has come in.
+    """
+    size = top + 1 + years * max(premium for premium, _, _ in options)
+
+    def year(premium, amounts, chances):
+        masses = np.bincount(amounts, chances, size + premium)[: size + premium]
+        spells = premium if continuous else 1
+        total = panjer(rate / spells, masses)
+
+        def step(survival):
+            for _ in range(spells):
+                gain = premium // spells
+                padded = np.append(survival, np.full(gain, survival[-1]))
+                padded[0] *= not continuous
+                survival = signal.convolve(padded, total)[gain : gain + size]
+            return survival
+
+        return step
+
+    steps = [year(*option) for option in options]
+    table = np.ones((len(steps), size))
+    for _ in range(years):
+        table = np.array(
+            [s(row if static else table.max(0)) for s, row in zip(steps, table, strict=True)]
+        )
+    return 1 - table.max(axis=0)[: top + 1]
+
+
+def exponential_year(rate, premium, capital):
+    """The chance that a year's claims, exponential with mean 1, exceed capital and premium."""
+    count = np.arange(max(1, int(rate - 10 * rate**0.5)), rate + 10 * rate**0.5 + 30)[:, None]
+    tails = stats.gamma.sf(np.add(capital, premium), count)
+    return np.sum(stats.poisson.pmf(count, rate) * tails, axis=0)
