@@ -27,8 +27,8 @@ _HOMES = {
     "decisions.dividend_target": ["constrained_barrier"],
     "ruin.barrier_simulation": ["simulate_dividends", "simulate_barrier_ruin"],
     "decisions.strategy": ["optimal_strategy", "Plan"],
-    "decisions.feedback": ["optimal_feedback"],
-    "decisions.constant": ["optimal_treaty"],
+    "decisions.feedback": ["optimal_feedback", "FeedbackRule"],
+    "decisions.constant": ["optimal_treaty", "BestTreaty"],
     "decisions.retention": ["max_retention", "UnreachableTargetError"],
     "decisions.two_lines": ["optimal_retentions"],
 }
