@@ -30,6 +30,7 @@ class FeedbackRule:
     ----------
     thresholds, treaties
         The rule holds ``treaties[i]`` from the surplus ``thresholds[i]`` up to the next.
+        Where two treaties are nearly as good, a threshold is less sure than the probabilities.
     """
 
     def __init__(
@@ -47,10 +48,15 @@ class FeedbackRule:
         self.thresholds = np.maximum.accumulate(np.where(at_switch, retentions, surplus[switches]))
         self.thresholds.flags.writeable = False
 
+    def __repr__(self) -> str:
+        return f"FeedbackRule({len(self.treaties)} bands, ending with {self.treaties[-1]})"
+
     def treaty(self, capital: ArrayLike) -> Any:
         """The :class:`Treaty` to hold at this surplus, or an array of them for an array."""
         capital = checks.amounts("capital", capital)
-        band = np.searchsorted(self.thresholds, np.maximum(capital, 0), side="right") - 1
+        if (capital < 0).any():
+            raise ValueError(f"capital must be at least 0 to buy a treaty, not {capital.min():g}")
+        band = np.searchsorted(self.thresholds, capital, side="right") - 1
         return np.array(self.treaties, dtype=object)[band]
 
     def ruin_probability(self, capital: ArrayLike) -> Estimate:
@@ -165,6 +171,12 @@ def optimal_feedback(
     FeedbackRule
         It has the methods ``ruin_probability``, ``treaty`` and ``simulate``.
 
+    Raises
+    ------
+    AccuracyError
+        If ``tol`` needs more than 8,192 cells in a grid, or fewer for a long list: 4,096 for 100
+        treaties and 512 for 5,000. A solution takes less than 1 GB of memory.
+
     Examples
     --------
     >>> import ruinbook as rb
@@ -188,14 +200,14 @@ def optimal_feedback(
     if model.volatility**2 == 0:  # with no income the surplus can only wait for the next claim
         options = {t: net for t, net in options.items() if net.premium_rate > 1e-9 * richest.drift}
 
-    cells = _FIRST_CELLS
+    cells, most = _FIRST_CELLS, min(_MOST_CELLS, math.sqrt(_MOST_WORK / len(options)))
     while True:
         solution = solve_hjb(model, options, cells)
         error = _error(solution, solve_hjb(model, options, cells // 2, late=True))
         if error.max() <= tol:
             return FeedbackRule(model, options, solution, error)
-        cells *= 2 if error.max() < 4 * tol else 4
-        if cells > _MOST_CELLS or len(options) * cells**2 > _MOST_WORK:
+        cells *= 4 if error.max() > 4 * tol and 4 * cells <= most else 2
+        if cells > most:
             raise AccuracyError(
                 f"the error is still {error.max():.1e} at the limit of work, above tol={tol:g}; "
                 "raise tol or offer fewer treaties"
@@ -215,9 +227,9 @@ def _refuse_riskless(model: RiskModel, options: dict[Treaty, RiskModel], loading
 
 
 def _error(fine: Solution, coarse: Solution) -> Array:
-    """Twice the gap to a coarser solution, spread out so that it cannot vanish by chance."""
+    """Thrice the gap to a coarser solution, spread out so that it cannot vanish by chance."""
     shared = fine.surplus <= coarse.surplus[-1]
-    gap = 2 * np.abs(fine.ruin - coarse.interpolate(fine.surplus)) * shared
+    gap = 3 * np.abs(fine.ruin - coarse.interpolate(fine.surplus)) * shared
     worst_so_far = np.maximum.accumulate(gap / fine.ruin)
     tenfold_on = np.minimum(np.searchsorted(-fine.ruin, -fine.ruin / 10), len(gap) - 1)
     return np.minimum(fine.ruin * worst_so_far[tenfold_on], gap.max()) + 1e-10 * fine.ruin

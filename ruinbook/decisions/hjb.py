@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from ruinbook.decisions.hjb_kernel import PARTS, march, tabulate_tails
+from ruinbook.decisions.hjb_kernel import PARTS, delay, fit_lines, march, tabulate_tails
 from ruinbook.model.claims import Claims
 from ruinbook.model.risk_model import RiskModel
 from ruinbook.model.treaty import Treaty
@@ -22,8 +22,9 @@ from ruinbook.numerics.panels import Array
 LIGHT_TAIL_END = 1e-10  # the grids end at these ruin probabilities, or at their reach
 HEAVY_TAIL_END = 1e-25
 _REACH = 1e7  # in units of the surplus over which a light-tailed ruin probability falls
-_LAYER = 32  # widths of the boundary layer, after which nothing is left of it
+_LAYER = 20  # widths of the boundary layer, after which next to nothing is left of it
 _KNOTS_PER_OCTAVE = 128
+_STRETCH = 1.07
 
 # A claim that ends at the fraction z of a cell links cells at that lag and at the following one.
 # These cubics in z say how much two such cells overlap: plain, with one tilted, with both tilted.
@@ -50,31 +51,42 @@ def solve_hjb(
     """Minimise the ruin probability of a surplus that may switch freely between treaties.
 
     ``options`` holds the model net of each treaty, and one at least has a positive drift.
-    ``cells`` is a power of two, 64 or more. See :func:`march` for ``late``.
+    ``cells`` is a power of two, 64 or more. A ``late`` solution is made to err differently, so as
+    to test another: its grids are stretched, and it switches treaty late (see :func:`march`).
     """
     nets, treaties = list(options.values()), np.array([(t.share, t.retention) for t in options])
     premiums, drifts = np.array([(net.premium_rate, net.drift) for net in nets]).T
     claim_rate, diffusion, safest = model.claim_rate, model.volatility**2 / 2, int(drifts.argmax())
-    # Capping at the mean stops a few huge claims from hiding the scale of the rest.
-    typical = float(model.claims.limited_mean(model.claims.mean())) or diffusion / premiums.max()
     caps = [net.claims.upper for net in nets if net.claims.upper < math.inf]
     spread = (model.premium_rate * model.claims.mean() + diffusion) / drifts[safest]
     reach = max(_REACH * spread, 64 * max(caps, default=0.0))
     shares = np.where(treaties[:, 0] > 0, treaties[:, 0], 1.0)
+    typical = _finest_scale(model, treaties[:, 0], treaties[:, 1] / shares, premiums)
+    typical *= _STRETCH if late else 1.0
     knots, pieces = _tail_pieces(model.claims, typical / 2**16, 2 * reach / shares.min())
     ceded = model.claims.stop_loss(treaties[:, 1] / shares)
 
-    # Any start will do. These two put about 1 of survival at or near zero.
-    at_zero, slope = (0.0, premiums.max() / diffusion) if diffusion else (1.0, 0.0)
+    # Any start will do. These two put 1 of survival at zero, or in a boundary layer beside it.
+    layer = diffusion / premiums.max()
+    at_zero, slope = (0.0, 1 / layer) if layer else (1.0, 0.0)
     lines, end = np.zeros((2, 0)), 0.0
     surplus, gains, choices = [np.zeros(1)], [np.array([at_zero])], []
-    for new_end in _grid_ends(typical, _LAYER * diffusion / premiums.max()):
+    for new_end in _grid_ends(typical, 2 * _LAYER * layer):
         step = new_end / cells
+        if not at_zero and end >= _LAYER * layer:
+            # Wider cells would smear the layer, and with it the drop in the loss at a retention.
+            width = end / cells / PARTS
+            shape = np.exp(-np.arange(cells * PARTS) * width / layer) * exprel(-width / layer)
+            lines, at_zero = lines - fit_lines(shape / layer), 1.0
         if end:
-            lines, at_zero = _coarsen(lines, at_zero, round(new_end / end), step)
+            lines, crowded = _coarsen(lines, round(new_end / end), layer / step)
+            at_zero += crowded * step
         first = lines.shape[1]
         lines = np.pad(lines, [(0, 0), (0, cells - first)])
-        moments, tails = tabulate_tails(knots, pieces, treaties, step, first, cells)
+        lead = min(math.ceil(_LAYER * layer / step), first)
+        moments, tails = tabulate_tails(knots, pieces, treaties, step, first - lead, cells)
+        if layer:
+            delay(tails, step / PARTS / layer)
         same, following = step * _SAME_LAG @ moments, step * _NEXT_LAG @ moments
         weights = same.copy()
         weights[..., 1:] += following[..., :-1]
@@ -82,7 +94,7 @@ def solve_hjb(
             lines,
             slope,
             claim_rate * weights,
-            claim_rate * at_zero * tails,
+            claim_rate * at_zero * tails[lead:],
             _response(premiums, diffusion, step / PARTS),
             safest,
             late,
@@ -100,7 +112,8 @@ def solve_hjb(
         cell_areas = step * moments[:, 0, :0:-1]
         beyond = np.cumsum(np.column_stack([excess, cell_areas]), axis=1)
         carried = (beyond + following[:, 0, ::-1]) @ lines[0] - following[:, 1, ::-1] @ lines[1]
-        flow = diffusion * slope + claim_rate * (at_zero * excess + step * carried)
+        carried = step * carried + at_zero * (excess + layer * tails[-1, -1])
+        flow = diffusion * slope + claim_rate * carried
         rest = np.divide(flow, drifts, out=np.full(len(flow), math.inf), where=drifts > 0)
         floor = LIGHT_TAIL_END if nets[rest.argmin()].claims.decay_rate else HEAVY_TAIL_END
         if rest.min() < floor * (at_zero + step * lines[0].sum()) or end > reach:
@@ -111,6 +124,15 @@ def solve_hjb(
     kept = max(np.count_nonzero(ruin > 1e-300), 1)
     choices.append(np.array([rest.argmin()]))
     return Solution(np.concatenate(surplus)[:kept], ruin[:kept], np.concatenate(choices)[:kept])
+
+
+def _finest_scale(model: RiskModel, shares: Array, limits: Array, premiums: Array) -> float:
+    """The least change of surplus that matters under any treaty, a boundary layer aside."""
+    # Capping at the mean stops a few huge claims from hiding the scale of the rest.
+    claims, diffusion = model.claims, model.volatility**2 / 2
+    kept = shares * claims.limited_mean(np.minimum(limits, claims.mean()))
+    scales = kept[premiums > 0] + diffusion / premiums[premiums > 0]
+    return min(float(claims.limited_mean(claims.mean())) or math.inf, scales.min())
 
 
 def _grid_ends(typical: float, layer: float) -> Iterator[float]:
@@ -145,13 +167,16 @@ def _response(premiums: Array, diffusion: float, width: float) -> Array:
     return np.array([np.exp(-z), ratio * mean_decay, mean_decay, ratio * mean_rise])
 
 
-def _coarsen(lines: Array, at_zero: float, factor: int, step: float) -> tuple[Array, float]:
-    """Merge cells ``factor`` at a time into cells of width ``step``, keeping mass and centre."""
+def _coarsen(lines: Array, factor: int, layer: float) -> tuple[Array, float]:
+    """Merge cells ``factor`` at a time, keeping mass and centre.
+
+    What is crowded against zero would make the first line negative. It is returned apart, to
+    join the boundary layer, whose centre lies ``layer`` new cells from zero.
+    """
     means, tilts = lines.reshape(2, -1, factor)
     centres = (2 * np.arange(factor) + 1) / factor - 1
     mean, tilt = means.mean(axis=1), (3 * centres * means + tilts / factor).mean(axis=1)
-    # What is crowded against zero, as a boundary layer is, becomes an atom there.
-    crowded = max(-(mean[0] + tilt[0]) / 2, 0.0)
+    crowded = max(-(mean[0] + tilt[0]) / 2, 0.0) if _LAYER * layer < 1 else 0.0
     mean[0] -= crowded
-    tilt[0] += 3 * crowded
-    return np.array([mean, tilt]), at_zero + crowded * step
+    tilt[0] += 3 * crowded * (1 - 2 * layer)
+    return np.array([mean, tilt]), crowded

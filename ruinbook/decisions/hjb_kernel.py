@@ -19,6 +19,7 @@ PARTS = 16
 _CENTRES = (2 * np.arange(PARTS) + 1) / PARTS - 1  # a cell runs from -1 to 1
 _TILT_WEIGHTS = _CENTRES / (_CENTRES @ _CENTRES)
 _MAX_ROUNDS = 8  # policy iteration settles in two or three, but exact ties can make it cycle
+_TIE = 1 - 2e-13
 _NODES, _WEIGHTS = unit_gauss(3)
 
 
@@ -57,6 +58,23 @@ def tabulate_tails(
     return moments, tails
 
 
+def fit_lines(means: np.ndarray) -> np.ndarray:
+    """The mean and the tilt in each cell, from the means on all the parts."""
+    parts = means.reshape(-1, PARTS)
+    return np.array([parts.mean(axis=1), parts @ _TILT_WEIGHTS])
+
+
+@numba.njit(cache=True, nogil=True)
+def delay(tails: np.ndarray, rate: float) -> None:
+    """Convolve each treaty's tail, in place, with an exponential density of ``rate`` a part."""
+    fade, state = -np.expm1(-rate), np.zeros(tails.shape[2])
+    for part in tails.reshape(-1, len(state)):
+        for treaty in range(len(state)):
+            change = (part[treaty] - state[treaty]) * fade
+            state[treaty] += change
+            part[treaty] -= change / rate
+
+
 @numba.njit(cache=True, nogil=True)
 def march(
     lines: np.ndarray,
@@ -79,7 +97,7 @@ def march(
         Shape (treaties, 3, cells): by lag, how a mean feeds the mean of the loss, a mean feeds
         its tilt, and a tilt feeds its tilt.
     forcing
-        Shape (new cells, PARTS, treaties): the loss due to the survival probability at zero.
+        Shape (new cells, PARTS, treaties): the loss due to the survival gained at or beside zero.
     response
         Shape (4, treaties): g at the end of a part is ``[0] * g + [1] * loss``, for g at its
         start, and its mean over the part is ``[2] * g + [3] * loss``.
@@ -181,11 +199,21 @@ def _improve(terms: tuple, slope: float, choice: np.ndarray, mean: float, tilt: 
             # A straight line can dip below zero where a loss dies out within the cell.
             ends[treaty] = response[0, treaty] * slope + response[1, treaty] * abs(loss)
             totals[treaty] += ends[treaty]
-        choice[part] = np.argmin(ends)
+        choice[part] = _first_least(ends)
         slope = ends[choice[part]]
         best_total += slope
     # A gain smaller than the curvature that a straight line leaves out is noise, and following
     # it would make the rule flicker between two treaties that are nearly as good.
     if (totals.min() - best_total) * mean**2 <= 0.02 * tilt**2 * best_total:
-        choice[:] = np.argmin(totals)
+        choice[:] = _first_least(totals)
     return bool((choice != before).any())
+
+
+@numba.njit(cache=True, inline="always")
+def _first_least(values: np.ndarray) -> int:
+    """The place of the least value. Treaties that differ only by rounding must not take turns."""
+    place, bar = 0, values[0] * _TIE
+    for index, value in enumerate(values):
+        if value < bar:
+            place, bar = index, value * _TIE
+    return place
