@@ -2,12 +2,17 @@
 
 import math
 from collections import defaultdict
+from functools import reduce
 
 import mpmath as mp
 import numpy as np
-from scipy import special, stats
+from scipy import linalg, special, stats
 
 import ruinbook as rb
+
+
+def _polynomial(coefficients, x):
+    return reduce(lambda total, coefficient: total * x + coefficient, coefficients)
 
 
 class ErlangMixture:
@@ -32,10 +37,15 @@ class ErlangMixture:
             below = np.convolve(below, factor)
         free = np.trim_zeros([mp.mpf(volatility) ** 2 / 2, mp.mpf(premium), -q - rate], "f")
         exponent = list(np.polyadd(np.convolve(free, below), above * rate))
-        guesses = [mp.mpc(root) for root in np.roots(np.array(exponent, dtype=complex))]
-        roots = mp.polyroots(exponent, maxsteps=500, extraprec=200, roots_init=guesses)
-        slopes = [mp.polyval(exponent, root, derivative=True)[1] for root in roots]
-        return [(mp.polyval(list(below), r) / d, r) for r, d in zip(roots, slopes, strict=True)]
+        roots = [mp.mpc(root) for root in np.roots(np.array(exponent, dtype=complex))]
+        slopes, steps = list(roots), [1]
+        while max(steps) > mp.eps**0.75:  # Durand and Kerner's method, to polish the roots
+            steps = []
+            for i, r in enumerate(roots):
+                slopes[i] = exponent[0] * mp.fprod(r - s for s in roots[:i] + roots[i + 1 :])
+                roots[i] = r - _polynomial(exponent, r) / slopes[i]
+                steps.append(abs(roots[i] - r) / (abs(r) + mp.eps))
+        return [(_polynomial(below, r) / d, r) for r, d in zip(roots, slopes, strict=True)]
 
     def _discounted(self, rates, capital, barrier, q):
         """Z(u) - q W(u) W(b) / W'(b), without the terms that cancel. No barrier is b = infinity."""
@@ -49,20 +59,27 @@ class ErlangMixture:
         )
         return q * mp.fsum(pairs) / mp.fsum(b * s for b, s in last)
 
-    def ruin(self, rates, capital, horizon, barrier=None, terms=24, damping=36):
-        """Abate and Whitt's Euler summation in time, out by exp(-damping)."""
-        with mp.workdps(20 + damping // 3):
+    def ruin(self, rates, capital, horizon, barrier=None, terms=36, damping=36):
+        """Abate and Whitt's Euler summation in time, and its doubt.
+
+        A barrier puts a kink in the curve, where the premiums first reach it, and the sums then
+        settle slowly. The doubt is their spread.
+        """
+        with mp.workdps(36 + damping // 3):
             points = [(damping / mp.mpf(2) + 1j * mp.pi * k) / horizon for k in range(terms + 27)]
             series = [
                 (-1) ** k * mp.re(self._discounted(rates, capital, barrier, q) / q)
                 for k, q in enumerate(points)
             ]
             partial = np.cumsum(series) - series[0] / 2
-            mean = mp.fsum(mp.binomial(26, k) * partial[terms + k] for k in range(27)) / 2**26
-            return float(mean * mp.exp(damping / mp.mpf(2)) / horizon)
+            means = np.convolve(
+                partial[terms - 12 :], [math.comb(26, k) for k in range(27)], "valid"
+            )
+            means = (means * mp.exp(damping / mp.mpf(2)) / horizon / 2**26).astype(float)
+        return means[-1], 2 * np.ptp(means) + math.exp(-damping) + 2e-16 * means[-1]
 
     def mean_time(self, rates, capital, barrier):
-        with mp.workdps(400):
+        with mp.workdps(800):
             q = mp.mpf(rates[0]) / mp.mpf(10) ** 300
             return float(mp.re(1 - self._discounted(rates, capital, barrier, q)) / q)
 
@@ -91,6 +108,10 @@ class ShiftedGammas:
         return np.array(rows).T[:, :, None]
 
     def ruin(self, rates, capital, horizon):
+        """The probability, and its doubt from rounding."""
+        return self._seal(rates, capital, horizon), 1e-12 * (1 + rates[0] * horizon / 100)
+
+    def _seal(self, rates, capital, horizon):
         rate, premium, _ = rates
         reach, scale = capital + premium * horizon, self.scale
         count, weight, shape, shift = self._sums(rate * horizon, reach)
@@ -149,3 +170,63 @@ def capped_exponential(scale, retention):
     claims = rb.Treaty(retention=retention).retained_claims(stats.expon(scale=scale))
     parts = (1.0, 1, 0.0), (capped, 0, retention), (-capped, 1, retention)
     return ShiftedGammas(claims, scale, *parts)
+
+
+class OnAGrid:
+    """The backward equation for ruin, by second-order differences and extrapolation.
+
+    The claims are ``min(X, retention)``. Lengths are whole numbers of cells of width ``unit``, and
+    so is each kink of ``law``: then the error is a series in the square of the step.
+    """
+
+    def __init__(self, law, unit=1.0, retention=math.inf):
+        self.law, self.unit, self.retention = law, unit, retention
+        self.claims = rb.Treaty(retention=retention).retained_claims(law)
+
+    def _after_a_claim(self, step, cells):
+        """Matrices for E f(u - X), with u just above a node and just below.
+
+        f is a broken line, and the last column stands for its value of 1 below zero.
+        """
+        edges = step * np.arange(cells + 1)
+        nodes, weights = special.roots_sh_legendre(8)
+
+        def sf(x):
+            return np.where(x < self.retention, self.law.sf(x), 0.0)
+
+        means = np.append(1, sf(edges[:, None] + step * nodes) @ weights)
+        for side in (1 + 1e-14, 1 - 1e-14):
+            matrix = np.zeros((cells + 2, cells + 2))
+            matrix[:-1, :-1] = np.tril(linalg.toeplitz(-np.diff(means)))
+            matrix[:-1, -1] = sf(edges * side)
+            matrix[:-1, 0], matrix[-1, -1] = means[:-1] - matrix[:-1, -1], 1
+            yield matrix
+
+    def _ruin(self, rates, horizon, cells, step):
+        rate, premium, volatility = rates
+        same = np.eye(cells + 2)
+        above, below = (rate * (matrix - same) for matrix in self._after_a_claim(step, cells))
+        psi = same[-1].copy()
+        if volatility:
+            up = same[np.r_[0, 2 : cells + 1, cells - 1, -1]]  # a mirror at the barrier
+            down = same[np.r_[0, :cells, -1]]
+            moves = volatility**2 / 2 * (up + down - 2 * same) / step + premium * (up - down) / 2
+            above[0], psi[0] = 0, 1
+            return linalg.expm(horizon * (above + moves / step)) @ psi
+        # The trapezoidal rule along the lines u + ct, which stop at the barrier.
+        later, tick = np.r_[1 : cells + 1, cells, -1], step / premium
+        explicit = same[later] + tick / 2 * np.vstack([below[1:-1], above[-2:]])
+        advance = linalg.solve(same - tick / 2 * above, explicit)
+        for _ in range(round(horizon / tick)):
+            psi = advance @ psi
+        return psi
+
+    def ruin(self, rates, capital, horizon, barrier=None, splits=(2, 3, 4, 6, 8, 12)):
+        """The probability, and its doubt: how much the coarsest grid mattered."""
+        if barrier is None:
+            barrier = capital + rates[1] * horizon + 7 * rates[2] * horizon**0.5
+        cells, start = math.ceil(barrier / self.unit - 1e-9), round(capital / self.unit)
+        found = [self._ruin(rates, horizon, n * cells, self.unit / n)[n * start] for n in splits]
+        squares = 1 / np.square(splits)
+        best, rougher = (np.polyfit(squares[k:], found[k:], len(splits) - k - 1) for k in (0, 1))
+        return best[-1], abs(best[-1] - rougher[-1]) + 2e-11 * best[-1]

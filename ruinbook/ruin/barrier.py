@@ -25,9 +25,18 @@ from ruinbook.ruin.double_transform import (
     filters,
 )
 from ruinbook.ruin.exponent import CapitalLine
-from ruinbook.ruin.finite import AIM, check_limits, efforts, finite_ruin, least_capital
+from ruinbook.ruin.finite import (
+    AIM,
+    LARGEST_AMOUNT,
+    check_limits,
+    efforts,
+    finite_ruin,
+    least_capital,
+)
 from ruinbook.ruin.lundberg import adjustment_coefficient
 from ruinbook.ruin.ripples import Ripples
+
+_USUAL_WORK = 2.5e7
 
 
 def barrier_ruin_probability(
@@ -81,7 +90,7 @@ def barrier_ruin_probability(
 def below_barrier(model: RiskModel, capital: ArrayLike, barrier: float) -> tuple[Array, float]:
     """The checked capitals, less any excess over the barrier, and the checked barrier."""
     checks.instance("model", model, RiskModel)
-    barrier = checks.number("barrier", barrier, at_least=0)
+    barrier = checks.number("barrier", barrier, at_least=0, at_most=LARGEST_AMOUNT)
     return np.asarray(np.minimum(checks.amounts("capital", capital), barrier)), barrier
 
 
@@ -106,14 +115,17 @@ def _within_horizon(
     check_limits(model, capitals, horizon)
     points = np.maximum(capitals, least_capital(model, horizon))
     points, places = np.unique(points, return_inverse=True)
+    barrier = max(barrier, points[0])
     # A long horizon multiplies the small rate of ruin from the barrier, so it needs its digits.
     tilt = min(decay_of_ruin(model), 100 / barrier) if model.claim_rate * horizon > 100 else 0.0
-    inversion = _Reflected(model, horizon, tilt, (tol or AIM) < 1e-9, max(barrier, points[0]))
+    inversion = _Reflected(model, horizon, tilt, (tol or AIM) < 1e-9, barrier)
     ripples = Ripples(model, barrier)
     value, error = np.zeros_like(points), np.full_like(points, np.inf)
     for work, aim in efforts(model, tol):
         left = np.flatnonzero(error > aim)
-        value[left], error[left] = inversion.run(points[left], work / 2, ripples, aim)
+        # A pass costs twice as much here, and a search over barriers makes many calls.
+        work = min(work / 2, math.inf if tol else _USUAL_WORK)
+        value[left], error[left] = inversion.run(points[left], work, ripples, aim)
     value, error = np.clip(value, 0, 1)[places], np.minimum(error, 1)[places]
     if model.volatility:
         value[capitals == 0], error[capitals == 0] = 1.0, 0.0
@@ -137,7 +149,7 @@ class _Reflected(Inversion):
     def __init__(
         self, model: RiskModel, horizon: float, tilt: float, precise: bool, barrier: float
     ) -> None:
-        super().__init__(model, horizon, tilt, precise)
+        super().__init__(model, horizon, precise, tilt)
         self.barrier = barrier
 
     def solve(self, line: CapitalLine, capitals: Array) -> Solution:

@@ -49,14 +49,17 @@ def required_capital(model: RiskModel, target: ArrayLike, horizon: float = math.
 def _search(model: RiskModel, target: float, horizon: float) -> tuple[float, float]:
     capitals, psi, slack = np.empty((3, 0))
 
-    def evaluate(points: Array) -> None:
+    def evaluate(points: Array, rough: bool = False) -> None:
         nonlocal capitals, psi, slack
-        found = best_ruin(model, points, horizon, None if target > 1e-4 else target * 1e-4)
+        tol = None if target > 1e-4 else target * 1e-4
+        if horizon < math.inf:  # these passes are dear, and the first ones need only a bracket
+            tol = target / 100 if rough and target > 1e-4 else None
+        found = best_ruin(model, points, horizon, tol, digits=target <= 1e-4)
         order = np.argsort(np.append(capitals, points))
         capitals = np.append(capitals, points)[order]
         psi, slack = np.append(psi, found.value)[order], np.append(slack, found.error)[order]
 
-    evaluate(np.zeros(1))
+    evaluate(np.zeros(1), rough=True)
     if psi[0] + slack[0] <= target:
         return 0.0, 0.0
     if horizon == math.inf and model.drift <= 0:
@@ -68,7 +71,7 @@ def _search(model: RiskModel, target: float, horizon: float) -> tuple[float, flo
 
     start, stride = _first_guess(model, horizon), 8.0
     for attempt in range(40):
-        evaluate(start * np.array([1.0, 2.0, 4.0]))
+        evaluate(start * np.array([1.0, 2.0, 4.0]), rough=True)
         if np.any(psi + slack <= target):
             break
         if psi[-1] < slack[-1] or start > 1e150:
@@ -87,7 +90,9 @@ def _search(model: RiskModel, target: float, horizon: float) -> tuple[float, flo
         left, right = capitals[after - 1 : after + 1]
         logs = np.log(np.maximum(psi[after - 1 : after + 1], 1e-300))
         guess = float(np.clip(np.interp(-math.log(target), -logs, [left, right]), low, high))
-        if high - low <= _PRECISION * high or high - low > width / 1.5:
+        inside = (capitals >= low) & (capitals <= high)
+        blurred = width < math.inf and np.ptp(psi[inside]) < 8 * slack[inside].min()
+        if blurred or high - low <= _PRECISION * high or high - low > width / 1.5:
             return guess, max(guess - low, high - guess)
         width = high - low
         points = np.append(guess + width * _AROUND_GUESS, np.linspace(low, high, 8))

@@ -73,15 +73,16 @@ class Solution(NamedTuple):
 class Inversion:
     """Inverts the transform of :math:`\\psi(u, T)`, refining capital and time separately.
 
-    With a ``tilt`` r it inverts :math:`\\psi` over its Chernoff bound, which keeps the digits of
-    a tiny probability.
+    With a ``tilt`` r and a ``growth`` g it inverts :math:`\\psi` over its Chernoff bound
+    :math:`e^{gT - ru}`, which keeps the digits of a tiny probability.
     """
 
-    def __init__(self, model: RiskModel, horizon: float, tilt: float, precise: bool) -> None:
+    def __init__(
+        self, model: RiskModel, horizon: float, precise: bool, tilt: float = 0, growth: float = 0
+    ) -> None:
         self.model, self.horizon, self.tilt = model, horizon, tilt
         # Rounding grows with the number of claims. A wider margin trades speed for less of it.
         self.margin = 2.0 if precise or model.claim_rate * horizon > 1e4 else MARGIN
-        growth = max(lundberg_exponent(model, tilt), 0.0)
         self.discounts = Discounts(model, horizon, growth, self.margin)
 
     def run(
@@ -100,7 +101,8 @@ class Inversion:
             while True:
                 found = self.solve(line, capitals[band])
                 seen = math.pi / 2 / line.contour.step
-                seen_in_time = self.discounts.q.imag.max() / 2 / (self.model.premium_rate + 1e-300)
+                premium = self.model.premium_rate
+                seen_in_time = self.discounts.q.imag.max() / 2 / premium if premium else math.inf
                 hidden = [
                     ripples.within(self.horizon, found.density, f) for f in (seen, seen_in_time)
                 ]
@@ -132,8 +134,7 @@ class Inversion:
 
     def solve(self, line: CapitalLine, capitals: Array) -> Solution:
         """One pass with the present lines."""
-        found = self.invert(line, capitals, *self.sums(line))
-        return Solution(*(np.array(found) * math.exp(self.discounts.growth * self.horizon)))
+        return self.invert(line, capitals, *self.sums(line))
 
     def sums(self, line: CapitalLine) -> tuple[ComplexArray, Array]:
         """The transform summed over the discounts, and each sum's share of the kinks of W."""
@@ -152,18 +153,25 @@ class Inversion:
         known: Array | float = 0.0,
     ) -> Solution:
         """Invert the ``sums`` in capital and add what is ``known``. Further rows are errors."""
-        transform, kinks = line.kinks(capitals, self.discounts.q[0].real)
-        sums = sums - np.outer(shares, transform)
+        log_factor = self.discounts.growth * self.horizon
+        if log_factor < 200:  # past this there are so many claims that no kink matters
+            transform, kinks = line.kinks(capitals, self.discounts.q[0].real)
+            sums = sums - np.outer(shares, transform)
+            known = known + np.outer(shares, kinks) * math.exp(log_factor)
         noise = np.zeros(len(line.s))
         noise[:LOW] = np.linalg.norm(self.rounding(line) * self.discounts.weights[:LOW, 0], axis=1)
-        main = line.invert(sums[0], capitals, noise)
-        rows = np.array([main.value, *(line.invert(row, capitals).value for row in sums[1:])])
-        rows += np.outer(shares, kinks) + known
+        main = line.invert(sums[0], capitals, noise, log_factor)
+        others = [line.invert(row, capitals, 0.0, log_factor).value for row in sums[1:]]
+        rows = np.array([main.value, *others]) + known
+        # What leaks in from the next period is below Chernoff's bound, and needs a claim by then.
+        leak = np.exp(log_factor - self.tilt * capitals)
+        if self.model.volatility == 0:
+            leak = np.minimum(leak, 20 * self.model.claim_rate * self.horizon)
         return Solution(
             rows[0],
             CAUTION * (main.truncation + 2 * np.linalg.norm(rows[4:], axis=0)),
             CAUTION * 2 * np.hypot(rows[1], rows[2]),
-            main.rounding + 2 * ALIASING * np.exp(-self.tilt * capitals),
+            main.rounding + 2 * ALIASING * leak,
             rows[3],
         )
 
@@ -173,14 +181,6 @@ class Inversion:
         gaps = np.abs(line.exponent[:LOW, None] - self.discounts.q[:LOW])
         below = np.abs(line.s[:LOW, None]) * (self.model.premium_rate + np.abs(outgo)) / gaps
         return EPSILON * (np.abs(outgo) + np.abs(at_root) + below * np.abs(outgo - at_root)) / gaps
-
-
-def lundberg_exponent(model: RiskModel, rate: float) -> float:
-    """:math:`\\kappa(-r)`, the rate at which :math:`E e^{-r U_t}` grows."""
-    if rate == 0:
-        return 0.0
-    outgo = model.claim_rate * model.claims.exponential_integral(rate)
-    return rate * (outgo + model.volatility**2 / 2 * rate - model.premium_rate)
 
 
 def _finer(excess: Array, cells: int, time_cells: int, work: float) -> tuple[int, int] | None:

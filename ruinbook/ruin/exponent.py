@@ -46,10 +46,15 @@ class CapitalLine:
         self.outgo = model.volatility**2 / 2 * self.s - model.claim_rate * tail
         self.exponent = self.s * (model.premium_rate + self.outgo)
 
-    def invert(self, values: ComplexArray, x: Array, noise: Array | float = 0.0) -> Inverse:
-        """The function with this transform, each value of which is out by ``noise``."""
+    def invert(
+        self, values: ComplexArray, x: Array, noise: Array | float = 0.0, log_factor: float = 0.0
+    ) -> Inverse:
+        """The function with this transform, each value of which is out by ``noise``.
+
+        It is multiplied by ``exp(log_factor)``, which alone might overflow.
+        """
         condition = 1 + noise / (EPSILON * np.abs(values) + 1e-300)
-        undo = np.exp(self.contour.growth * x)
+        undo = np.exp(self.contour.growth * x + log_factor)
         return Inverse(*(undo * part for part in self.contour.invert(values, x, condition)))
 
     def kinks(self, x: Array, discount: float, slope: bool = False) -> tuple[ComplexArray, Array]:
@@ -64,14 +69,20 @@ class CapitalLine:
         if premium < (rate + discount) * contour.step:
             return transform, values
         layer = model.volatility**2 / (2 * premium)
-        if layer and (layer > contour.reach / 200 or layer * contour.growth < -0.3):
+        if layer and (layer > x.min() / 45 or layer * contour.growth < -0.3):
             return transform, values
 
         def stop_loss(factor: float, claims: Claims, tail: Array, layers: int) -> RoughTerm:
-            area, transform = tail.sum(), contour.transform(contour.integrate_down(tail))
-            return RoughTerm(
-                factor, claims, lambda y: area - claims.limited_mean(y), transform, layers
-            )
+            area, beyond = tail.sum(), claims.stop_loss(contour.reach)
+
+            def function(y: Array) -> Array:
+                # The first form keeps the digits of a light tail, and the second of a heavy one.
+                if beyond < area:
+                    return claims.stop_loss(y) - beyond
+                return area - claims.limited_mean(y)
+
+            transform = contour.transform(contour.integrate_down(tail))
+            return RoughTerm(factor, claims, function, transform, layers)
 
         terms = [stop_loss(-rate / premium**2, claims, self._near, 2)]
         if slope:
@@ -123,8 +134,9 @@ class Roots:
         premium, found = self._model.premium_rate, np.empty((3, len(q)), dtype=complex)
         left, grid = np.arange(len(q)), self._grid(farthest)
         for _ in range(60):
-            s = s * np.minimum(1, farthest / np.abs(s))
-            s = np.maximum(s.real, self._real) + 1j * s.imag
+            # The limits are themselves rounded, and a root may lie on one.
+            s = s * np.minimum(1, 1.001 * farthest / np.abs(s))
+            s = np.maximum(s.real, 0.999 * self._real) + 1j * s.imag
             outgo, slope = self._outgo_and_slope(s, *grid)
             miss = s * (premium + outgo) - q[left]
             step = miss / slope

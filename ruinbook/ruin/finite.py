@@ -5,17 +5,19 @@ import math
 import numpy as np
 from scipy import optimize
 
+from ruinbook import checks
 from ruinbook.estimate import Estimate
 from ruinbook.model.risk_model import RiskModel
 from ruinbook.numerics.fourier import Indices
 from ruinbook.numerics.panels import Array
 from ruinbook.ruin import double_transform, seal
-from ruinbook.ruin.double_transform import Inversion, lundberg_exponent
+from ruinbook.ruin.double_transform import Inversion
 from ruinbook.ruin.ripples import Ripples
 from ruinbook.ruin.ultimate import RELATIVE_AIM
 
 AIM = 1e-8
 MOST_CAPITALS = 100_000
+LARGEST_AMOUNT = 1e100
 EXPECTED_CLAIMS = 1e-30, 1e12  # the least and the most within a horizon
 QUICK_WORK, MOST_WORK = 3e6, 1.5e8  # a unit of work is one entry of a matrix
 _TILTED_WORK = 1e7
@@ -24,12 +26,12 @@ _LEAST = 1e-280
 
 
 def finite_ruin(
-    model: RiskModel, capitals: Array, horizon: float, tol: float | None = None
+    model: RiskModel, capitals: Array, horizon: float, tol: float | None, digits: bool = True
 ) -> Estimate:
     """Ruin probabilities at finite capitals of at least 0, as close to ``tol`` as can be.
 
-    With no ``tol`` the aim is 1e-8, and small probabilities of light-tailed claims are worked
-    again for their digits. A ``tol`` above 1e-8 asks for speed, and skips that.
+    With no ``tol`` the aim is 1e-8. Small probabilities of light-tailed claims are worked again
+    for their ``digits``, unless a coarser ``tol`` asks for speed.
     """
     check_limits(model, capitals, horizon)
     if capitals.size == 0 or (model.claims.upper == 0 and model.volatility == 0):
@@ -50,7 +52,7 @@ def finite_ruin(
     ripples = Ripples(
         model, points[-1] + model.premium_rate * horizon + model.volatility * math.sqrt(horizon)
     )
-    inversion = Inversion(model, horizon, 0.0, precise=(tol or AIM) < 1e-9)
+    inversion = Inversion(model, horizon, precise=(tol or AIM) < 1e-9)
     for work, aim in efforts(model, tol):
         if (left := np.flatnonzero(error > aim)).size and seal.is_exact(
             model, points[left], horizon, work
@@ -62,21 +64,24 @@ def finite_ruin(
             keep(left, seal.seal_ruin(model, points[left], horizon, work), seal.METHOD)
 
     def owed_digits() -> Indices:
-        owed = model.claims.decay_rate > 0 and (tol or AIM) <= AIM
+        owed = digits and (tol or AIM) <= AIM and model.claims.decay_rate > 0
         return np.flatnonzero(owed & (value < _SMALL) & (error > 2 * RELATIVE_AIM * value + _LEAST))
 
     if (left := owed_digits()).size and seal.is_exact(model, points[left], horizon, _TILTED_WORK):
         keep(left, seal.seal_ruin(model, points[left], horizon, _TILTED_WORK), seal.METHOD)
     left = owed_digits()
     while left.size:  # one tilt serves every capital whose Chernoff bound it nearly attains
-        tilt, growth = _best_tilt(model, points[left[0]], horizon)
+        tilt, growth = _best_tilt(model, float(points[left[0]]), horizon)
         log_bounds = growth * horizon - tilt * points[left]
         if log_bounds[0] < math.log(_LEAST):
             keep(left, (np.zeros(left.size), np.full(left.size, _LEAST)))
             break
-        served = log_bounds > log_bounds[0] - 6 - 2 * math.sqrt(max(-log_bounds[0], 0))
-        tilted = Inversion(model, horizon, tilt, precise=False)
-        keep(left[served], tilted.run(points[left[served]], _TILTED_WORK, ripples, 0, RELATIVE_AIM))
+        served = log_bounds > log_bounds[0] - 6 - 2 * math.sqrt(-log_bounds[0])
+        served &= points[left] <= 4 * points[left[0]]
+        if log_bounds[0] < -1:
+            tilted = Inversion(model, horizon, False, tilt, growth)
+            chosen = left[served]
+            keep(chosen, tilted.run(points[chosen], _TILTED_WORK, ripples, 0.0, RELATIVE_AIM))
         left = left[~served]
 
     value, error = np.clip(value, 0, 1)[places], np.minimum(error, 1)[places]
@@ -91,6 +96,7 @@ def check_limits(model: RiskModel, capitals: Array, horizon: float) -> None:
         raise ValueError(
             f"capital may hold {MOST_CAPITALS:,} amounts with a horizon, not {capitals.size:,}"
         )
+    checks.number("a finite capital with a horizon", capitals.max(), at_most=LARGEST_AMOUNT)
     shortest, longest = (count / model.claim_rate for count in EXPECTED_CLAIMS)
     if not shortest <= horizon <= longest:
         raise ValueError(
@@ -118,13 +124,15 @@ def _best_tilt(model: RiskModel, capital: float, horizon: float) -> tuple[float,
     """The r and the growth g of the least Chernoff bound :math:`\\psi(u, T) \\le e^{gT - ru}`."""
 
     def growth(tilt: float) -> float:
-        return min(max(lundberg_exponent(model, tilt), 0.0), 1e100 / horizon)
+        outgo = model.claim_rate * model.claims.exponential_integral(tilt)
+        exponent = tilt * (outgo + model.volatility**2 / 2 * tilt - model.premium_rate)
+        return min(max(exponent, 0.0), 1e100 / horizon)
 
     def log_bound(scaled: float) -> float:
-        return math.asinh(growth(scaled / capital) * horizon - scaled)
+        return math.asinh(growth(float(scaled) / capital) * horizon - scaled)
 
     steepest = min(model.claims.decay_rate * capital, 2000.0)
     while growth(steepest / 2 / capital) * horizon > steepest / 2 > 1:
         steepest /= 2
     best = optimize.minimize_scalar(log_bound, bounds=(0, steepest), options={"xatol": 0.2}).x
-    return best / capital, growth(best / capital)
+    return (best / capital, growth(best / capital)) if log_bound(best) < 0 else (0.0, 0.0)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinbook.estimate import Estimate
+from ruinbook.estimate import AccuracyError, Estimate
 from ruinbook.model.risk_model import RiskModel
 from ruinbook.numerics.fourier import ALIASING, ComplexArray, bands
 from ruinbook.numerics.panels import EPSILON, Array
@@ -52,7 +52,15 @@ def mean_time_to_ruin(model: RiskModel, capital: ArrayLike, barrier: float) -> E
         )
     if solvent.any():
         points = np.maximum(capitals[solvent], least_capital(model, math.inf))
-        value[solvent], error[solvent] = _mean_time(model, points, max(barrier, points.max()))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            value[solvent], error[solvent] = _mean_time(model, points, max(barrier, points.max()))
+        if not np.all(error[solvent] < value[solvent]):
+            raise AccuracyError(
+                f"barrier={barrier:g} is too many claims high for any digit of the mean time to "
+                "ruin to be found; lower it"
+            )
+        if model.volatility:  # the time then sinks to nothing with the capital
+            error[solvent] += value[solvent] * (points > capitals[solvent])
     return Estimate(value, error, METHOD)
 
 

@@ -9,21 +9,22 @@ from ruinbook import checks
 from ruinbook.estimate import AccuracyError, Estimate
 from ruinbook.model.risk_model import RiskModel
 from ruinbook.numerics.panels import Array
+from ruinbook.ruin.finite import finite_ruin
 from ruinbook.ruin.ultimate import ultimate_ruin
 
 DEFAULT_TOL = 1e-8
 MOST_CAPITALS = 10_000_000
 
 
-def best_ruin(model: RiskModel, capitals: Array, horizon: float, tol: float | None) -> Estimate:
+def best_ruin(
+    model: RiskModel, capitals: Array, horizon: float, tol: float | None, digits: bool = True
+) -> Estimate:
     """Ruin probabilities at checked capitals, as close to ``tol`` as the solvers can come."""
     if horizon == math.inf:
         return ultimate_ruin(model, capitals, min(tol or DEFAULT_TOL, 1e-6))
     if horizon == 0:
         return Estimate(np.zeros_like(capitals), 0.0, "no time passes", "bound")
-    from ruinbook.ruin.finite import finite_ruin
-
-    return finite_ruin(model, capitals, horizon, tol)
+    return finite_ruin(model, capitals, horizon, tol, digits)
 
 
 def ruin_probability(
@@ -39,9 +40,10 @@ def ruin_probability(
     model
         The surplus process. For reinsurance, pass ``model.reinsure(treaty, loading)``.
     capital
-        One amount :math:`u`, or up to ten million in any order.
+        One amount :math:`u`, or up to ten million in any order (100,000 with a horizon).
     horizon
-        The time :math:`T`, in the unit of the model's rates.
+        The time :math:`T`, in the unit of the model's rates. It may hold up to 1e12 expected
+        claims, and the loading may then be zero or negative.
     tol
         The absolute error allowed, by default 1e-8. Within a horizon the default is an aim,
         which rough claims can miss: the result's ``error`` says what was reached.

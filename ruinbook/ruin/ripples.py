@@ -43,10 +43,15 @@ class Ripples:
         step = self._mean / (float(claims.sf(0)) or 1.0) / _CELLS_PER_CLAIM
         masses = claims.lattice(step, _CELLS)
         angles = 2 * math.pi / _PADDED * np.arange(_PADDED // 5)
-        # The lattice adds a blur of its own, of at most the square of the angle over 8.
-        blur = masses.sum() - fft.rfft(masses, _PADDED)[: len(angles)].real - angles**2 / 8
+        cosines = fft.rfft(masses, _PADDED)[: len(angles)].real
+        # The lattice shrinks a cosine: by the squared angle over 12 on average, and over 8 at most.
+        blur, least = (masses.sum() - cosines / (1 - angles**2 / part) for part in (12, 8))
         dips = 1 + np.flatnonzero((blur[1:-1] < blur[:-2]) & (blur[1:-1] <= blur[2:]))
-        found = [(angles[dip] / step, max(blur[dip], 0.0)) for dip in dips if blur[dip] < 0.9]
+        dips = dips[least[dips] < 0.9]
+        # A dip within an octave above one as deep cannot hide: the series sees that one instead.
+        octave_below = (dips < dips[:, None]) & (dips > 0.45 * dips[:, None])
+        shown = (octave_below & (blur[dips] <= 1.05 * blur[dips, None])).any(axis=1)
+        found = [(angles[dip] / step, max(least[dip], 0.0)) for dip in dips[~shown]]
 
         places, weights = claims.atoms
         heaviest = places[np.argpartition(-weights, 8)[:8]] if len(places) > 8 else places
@@ -66,8 +71,9 @@ class Ripples:
         teeth = period / max(premium, rate * self._mean) / np.maximum(premium / rate / period, 1)
         # Claims that barely keep step leave little ripple, even when there are few of them.
         in_step = np.clip(1.5 * (1 - self._blur) * max(rate * horizon, 1), 0, 1)
-        sizes = teeth * in_step * np.exp(-fading * horizon)
-        return np.abs(density) * np.max(sizes[self._frequency > seen], initial=0.0)
+        sizes = np.minimum(teeth, horizon) * in_step * np.exp(-fading * horizon)
+        size = np.max(sizes[self._frequency > seen], initial=0.0)
+        return np.minimum(np.abs(density) * size, rate * horizon)  # no claim, no ripple
 
     def across(self, capitals: Array, seen: float) -> Array:
         """The ripple above the frequency ``seen`` that outlasts the claims needed for ruin."""

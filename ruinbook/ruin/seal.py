@@ -22,6 +22,7 @@ METHOD = "Seal's formula on a lattice"
 FEWEST_CELLS, MOST_CELLS = 512, 2**20
 COARSER = (0.73, 0.53, 0.41)  # unrelated steps, so that errors at a kink do not repeat
 _DIRECT = 256  # up to this length a plain convolution is about as quick as an FFT
+_LOOP_WORK = 5000  # the cost of one turn of the loop, however short the lattice
 _ROUNDING = 2e-13  # for each claim counted
 
 
@@ -81,7 +82,8 @@ def _on_own_lattice(model: RiskModel, capitals: Array, horizon: float) -> tuple[
 
 def _affordable_cells(model: RiskModel, capitals: Array, horizon: float, work: float) -> float:
     # A convolution costs about as much as three capitals, and a capital as three units of work.
-    return work / 3 / (3 + capitals.size) / _most_claims(model.claim_rate * horizon)
+    for_each_count = work / _most_claims(model.claim_rate * horizon) - _LOOP_WORK
+    return for_each_count / 3 / (3 + capitals.size)
 
 
 def _most_claims(expected: float, rarity: float = 30.0) -> int:

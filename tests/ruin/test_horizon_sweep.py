@@ -1,17 +1,19 @@
 """Random models with a horizon against independent references.
 
-`SWEEP_MODELS=400 pytest -s` runs a longer sweep and prints how tight the errors are.
+`SWEEP_MODELS=100 pytest -s` tries that many of each kind, and prints how tight the errors are.
 """
 
 import os
 
+import exact as exact_ultimate
 import exact_horizon as exact
 import numpy as np
 import pytest
+from scipy import stats
 
 import ruinbook as rb
 
-MODELS = int(os.environ.get("SWEEP_MODELS", 16))
+MODELS = int(os.environ.get("SWEEP_MODELS", 8))
 
 
 def spread(rng, low, high):
@@ -35,7 +37,7 @@ def smooth_case(rng):
     swing = deviation * horizon**0.5
     usual = max(law.mean, min(swing, deviation**2 / drift) if drift > 0 else swing)
     capital = max(-drift, 0) * horizon * rng.integers(2) + usual * spread(rng, 1e-2, 6)
-    terms = 24 + int(3 * min(abs(drift) * horizon, capital) / swing)
+    terms = 36 + int(3 * min(abs(drift) * horizon, capital) / swing)
     return law, rates, capital, horizon, terms
 
 
@@ -46,14 +48,14 @@ def model_of(law, rates):
 def smooth(rng):
     law, rates, capital, horizon, terms = smooth_case(rng)
     found = rb.ruin_probability(model_of(law, rates), capital, horizon)
-    return found, law.ruin(rates, capital, horizon, terms=terms), 1e-15
+    return found, *law.ruin(rates, capital, horizon, terms=terms)
 
 
-def under_a_barrier(rng):
+def smooth_under_a_barrier(rng):
     law, rates, capital, horizon, terms = smooth_case(rng)
     barrier = capital * rng.choice([1, spread(rng, 1, 20)])
     found = rb.barrier_ruin_probability(model_of(law, rates), capital, barrier, horizon)
-    return found, law.ruin(rates, capital, horizon, barrier, terms), 1e-15
+    return found, *law.ruin(rates, capital, horizon, barrier, terms)
 
 
 def rough(rng):
@@ -67,7 +69,8 @@ def rough(rng):
         (exact.losses(kink, unit), 10),
         (exact.losses(kink, unit, unit * spread(rng, 0.5, 3)), 3),
         (exact.gamma(1, kink * spread(rng, 1e-2, 1), kink), 20),
-    ][rng.integers(6)]
+        (exact.gamma(spread(rng, 3, 60), unit), 30),
+    ][rng.integers(7)]
     rate, premium, _ = rates = random_rates(rng, law.mean, diffusion=False)
     horizon = spread(rng, most_claims / 200, most_claims) / max(rate, premium / law.mean / 2)
     loss = max(rate * law.mean - premium, 0) * horizon
@@ -78,19 +81,121 @@ def rough(rng):
     if rng.random() < 0.3:
         horizon = (kink * (2 + (capital + premium * horizon) // kink) - capital) / premium * near
     found = rb.ruin_probability(model_of(law, rates), capital, horizon)
-    return found, law.ruin(rates, capital, horizon), 1e-12 * (1 + rate * horizon / 100)
+    return found, *law.ruin(rates, capital, horizon)
 
 
-@pytest.mark.parametrize(("case", "ordinary"), [(smooth, 1e-7), (under_a_barrier, 1e-6), (rough, 1e-5)])
-def test_the_reported_error_covers_the_truth(case, ordinary):
-    results = [case(np.random.default_rng(seed)) for seed in range(MODELS)]
-    miss, error, slack = np.array([(abs(f.value - truth), f.error, s) for f, truth, s in results]).T
-    looseness = (error + slack) / np.maximum(miss, slack)
-    print(
-        f"\n{case.__name__}: {np.sum(looseness >= 1)} of {MODELS} covered; largest miss "
-        f"{miss.max():.1e}; reported error: median {np.median(error):.0e}, largest "
-        f"{error.max():.0e}; reported over true: least {looseness.min():.1f}, "
-        f"median {np.median(looseness):.0f}"
+def grid_case(rng):
+    """Heavy tails, retentions and bounded claims, with every kink on a whole number."""
+    low, size = rng.integers(1, 4), spread(rng, 2, 8)
+    claims = [
+        stats.lomax(spread(rng, 0.5, 4), scale=3 * size),
+        stats.pareto(spread(rng, 0.8, 3), scale=low + 1),
+        stats.expon(scale=size),
+        stats.uniform(low - 1, rng.integers(1, 6)),
+        stats.binom(low + 2, rng.uniform(0.2, 0.9)),
+    ][rng.integers(5)]
+    law = exact.OnAGrid(claims, retention=rng.choice([np.inf, rng.integers(2, 9)]))
+    rate = spread(rng, 1e-2, 1e3)
+    premium = rate * float(law.claims.limited_mean(20)) * spread(rng, 0.6, 4)
+    volatility = (premium * spread(rng, 1, 10)) ** 0.5 * (rng.random() < 0.3)
+    return law, (rate, premium, volatility), rng.integers(12)
+
+
+def heavy_or_capped(rng):
+    law, rates, capital = grid_case(rng)
+    horizon = rng.integers(1, 3 if rates[2] else 20) / rates[1]
+    found = rb.ruin_probability(model_of(law, rates), capital, horizon)
+    return found, *law.ruin(rates, capital, horizon)
+
+
+def rough_under_a_barrier(rng):
+    law, rates, capital = grid_case(rng)
+    barrier, horizon = max(capital + rng.integers(8), 1), round(spread(rng, 1, 300)) / rates[1]
+    found = rb.barrier_ruin_probability(model_of(law, rates), capital, barrier, horizon)
+    return found, *law.ruin(rates, capital, horizon, barrier)
+
+
+def tiny(rng):
+    """Probabilities down to about 1e-100."""
+    unit = spread(rng, 1e-3, 1e7)
+    law = exact.ErlangMixture((1.0, int(rng.integers(1, 4)), unit))
+    rate, premium, volatility = rates = random_rates(rng, law.mean, rng.integers(2))
+    horizon, depth = spread(rng, 1e-2, 1e3) / rate, spread(rng, 10, 200)
+    swing = np.hypot(volatility, law.mean * rate**0.5) * horizon**0.5
+    capital = max(rate * law.mean - premium, 0) * horizon + unit * depth + swing * depth**0.5
+    found = rb.ruin_probability(model_of(law, rates), capital, horizon)
+    damping = 30 - int(np.log(found.value))
+    terms = 36 + damping + int(3 * max(rate * law.mean - premium, 0) * horizon / swing)
+    return found, *law.ruin(rates, capital, horizon, terms=terms, damping=damping)
+
+
+def tiny_and_capped(rng):
+    retention = rng.integers(2, 5)
+    claims = [stats.expon(scale=2), stats.lomax(2, scale=3), stats.binom(4, 0.5)][rng.integers(3)]
+    law, rate = exact.OnAGrid(claims, retention=retention), spread(rng, 1e-2, 1e3)
+    rates = rate, rate * law.claims.mean() * spread(rng, 0.7, 3), 0
+    capital, horizon = rng.integers(6 * retention, 10 * retention), rng.integers(3, 12) / rates[1]
+    found = rb.ruin_probability(model_of(law, rates), capital, horizon)
+    return found, *law.ruin(rates, capital, horizon, splits=(3, 4, 5, 6, 8, 10))
+
+
+def mean_time(rng):
+    if rng.random() < 0.5:
+        law, rates, capital, _, _ = smooth_case(rng)
+        rate, premium, volatility = rates
+        if premium > rate * law.mean:  # keep the time from overflowing
+            capital = min(capital, 20 / rb.adjustment_coefficient(model_of(law, rates)))
+        barrier = capital * rng.choice([1, spread(rng, 1, 10)])
+        found = rb.mean_time_to_ruin(model_of(law, rates), capital, barrier)
+        return found, law.mean_time(rates, capital, barrier), 0.0
+    kink = spread(rng, 0.7, 3)
+    law = [
+        exact_ultimate.capped_exponential(1, kink),
+        exact_ultimate.losses(kink),
+        exact_ultimate.losses(kink, 2),
+        exact_ultimate.uniform(kink, 1),
+        exact_ultimate.gamma(spread(rng, 0.1, 1), 1),
+        exact_ultimate.half_weibull(1),
+    ][rng.integers(6)]
+    rate = spread(rng, 1e-2, 1e3)
+    premium = rate * float(law.mean()) * spread(rng, 0.3, 4)
+    rates = rate, premium, (premium * spread(rng, 1e-4, 1)) ** 0.5 * rng.integers(2)
+    barrier = kink * rng.choice([rng.integers(1, 4) * 1.0001, spread(rng, 0.5, 4)])
+    capital = barrier * rng.choice([1, rng.random()])
+    found = rb.mean_time_to_ruin(law.model(*rates), capital, barrier)
+    at_capital, at_barrier, slope, area = (
+        exact_ultimate.scale_function(law, *rates, x, 0, order, digits=20)
+        for x, order in [(capital, 0), (barrier, 0), (barrier, 1), (capital, -1)]
     )
-    assert np.flatnonzero(looseness < 1).tolist() == []
-    assert np.quantile(error, 0.9) <= ordinary
+    return found, at_capital * at_barrier / slope - area, 1e-13 * (found.value + area)
+
+
+# Nine reported errors in ten must be below these.
+USUAL_ERRORS = {
+    smooth: 1e-7,
+    rough: 1e-6,
+    heavy_or_capped: 1e-6,
+    smooth_under_a_barrier: 1e-7,
+    rough_under_a_barrier: 1e-5,
+    tiny: 1e-6,
+    tiny_and_capped: 1e-4,
+    mean_time: 1e-7,
+}
+RELATIVE = tiny, tiny_and_capped, mean_time
+
+
+@pytest.mark.parametrize("case", USUAL_ERRORS)
+def test_the_reported_error_covers_the_truth(case):
+    results = [case(np.random.default_rng(seed)) for seed in range(MODELS)]
+    table = np.array([(abs(f.value - truth), f.error, doubt, truth) for f, truth, doubt in results])
+    miss, error, doubt = table.T[:3] / (table[:, 3] if case in RELATIVE else 1)
+    covered, sharp = miss <= error + doubt, doubt < error / 10
+    looseness = error[sharp] / np.maximum(miss, doubt + 1e-16 * error)[sharp]
+    print(
+        f"\n{case.__name__}: {covered.sum()} of {MODELS} covered; reported error: median "
+        f"{np.median(error):.0e}, largest {error.max():.0e}; on the {sharp.sum()} with a reference "
+        f"ten times as sharp, largest miss {miss[sharp].max():.0e}, and reported over true: least "
+        f"{looseness.min():.1f}, median {np.median(looseness):.0f}"
+    )
+    assert np.flatnonzero(~covered).tolist() == []
+    assert np.quantile(error, 0.9) <= USUAL_ERRORS[case]
