@@ -103,6 +103,10 @@ def parse_amounts(
         dtype=float,
     )
     values[np.isinf(values)] = math.nan
+    for index in np.flatnonzero(np.isnan(values)):
+        # A spreadsheet's accounting format shows zero as "$ -". A bare dash may mean unknown.
+        if texts[index].count("-") == 1 and is_currency(texts[index].replace("-", "")):
+            values[index] = 0.0
     return values + 0.0, [layout.currency for layout in layouts]  # adding 0 turns -0 into 0
 
 

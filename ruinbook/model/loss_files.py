@@ -2,6 +2,7 @@
 
 import os
 import re
+import reprlib
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -36,10 +37,13 @@ _DOUBTS = {
 _CAN_KEEP = ("ragged", "totals", "negative", "currency")
 _TOTAL_WORDS = (
     r"(?:grand |sub-? ?)?tota+l[es]?|(?:gesamt|zwischen)?summe|gesamt|sum|summa|suma|somme|i alt"
-    r"|razem|celkem|итого|всего|合計|合计|average|mean|median|count"
+    r"|razem|celkem|итого|всего|合計|合计|average|mean|median|count|number|m(?:ax|in)imum"
 )
-# "Total" and "Total 2023" label a summary; "Total loss" and "Total SA" do not.
-_TOTAL_LABEL = re.compile(rf"\W*(?:\d+ )?(?:{_TOTAL_WORDS})(?: for| of)?[\W\d]*", re.I)
+_TOTAL_OBJECTS = r"for|of|all|claims?|losses|paid|incurred|amounts?|costs?|\(.*\)"
+# "Total 2023" and "Average claim" label a summary; "Total loss" and "Total SA" do not.
+_TOTAL_LABEL = re.compile(rf"\W*(?:\d+ )?(?:{_TOTAL_WORDS})(?: (?:{_TOTAL_OBJECTS}))*[\W\d]*", re.I)
+# "North Total" may be a name, so its row must also add up.
+_TOTAL_HINT = re.compile(r"tota+l(?! loss\b)|summe|gesamt|ergebnis|итог")
 _TOTAL_TOLERANCE = 1e-4  # a total is often rounded apart from its terms
 
 
@@ -51,6 +55,7 @@ class _Column:
     rows: list[int] = field(default_factory=list)
     ragged: list[int] = field(default_factory=list)
     labelled: list[int] = field(default_factory=list)
+    hinted: list[int] = field(default_factory=list)
     sparse: list[int] = field(default_factory=list)
 
 
@@ -108,6 +113,8 @@ def read_losses(
     ...     read_losses(path, column="paid", drop="totals")
     array([1250.5,   80. ])
     """
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"path must be the name of a file, not {reprlib.repr(path)}")
     if column is not None and not isinstance(column, str):
         column = checks.count("column", column, at_least=0)
     if decimal is not None:
@@ -197,7 +204,9 @@ def _collect(rows: Iterable[Row], head: list[Row], place: Place, skipped: set[in
             found.ragged.append(index)
         if _TOTAL_LABEL.fullmatch(label):
             found.labelled.append(index)
-        elif row.count("") > usual_blanks or "total" in label.lower():
+        elif _TOTAL_HINT.search(f"{label} {row[:position]}".lower()):
+            found.hinted.append(index)
+        elif row.count("") > usual_blanks:
             found.sparse.append(index)
         found.cells.append(cell)
         found.rows.append(number)
@@ -209,9 +218,11 @@ def _totals(values: np.ndarray, found: _Column) -> list[int]:
     terms = np.nan_to_num(values)
     running = np.concatenate([[0.0], np.cumsum(terms)])
     labelled, totals, start = set(found.labelled), [], 0
-    for index in sorted(found.labelled + found.sparse):
+    fewest_terms = dict.fromkeys(found.sparse, 2) | dict.fromkeys(found.hinted, 1)
+    for index in sorted([*labelled, *fewest_terms]):
         gap = abs(running[index] - running[start] - terms[index])
-        if index in labelled or (index > start + 1 and gap < _TOTAL_TOLERANCE * terms[index]):
+        adds_up = gap <= _TOTAL_TOLERANCE * abs(terms[index])
+        if index in labelled or (adds_up and terms[index] and index - start >= fewest_terms[index]):
             totals.append(index)
             start = index + 1
     terms[totals] = 0
@@ -219,7 +230,7 @@ def _totals(values: np.ndarray, found: _Column) -> list[int]:
     at_an_end = not terms[:largest].any() or not terms[largest + 1 :].any()
     sums_the_rest = abs(terms.sum() - 2 * terms[largest]) < _TOTAL_TOLERANCE * terms[largest]
     # Three losses such as 10, 20, 30 add up by chance too often to be doubted.
-    enough = np.count_nonzero(terms) > 3 or largest in found.sparse
+    enough = np.count_nonzero(terms) > 3 or largest in fewest_terms
     return totals + [largest] * bool(at_an_end and sums_the_rest and enough)
 
 

@@ -80,6 +80,8 @@ def find_place(head: list[Row], column: str | int | None) -> Place:
     position = _only_amounts(head) if column is None else column
     cells = [row[position] if position < len(row) else "" for row in head]
     first = next((index for index, cell in enumerate(cells) if is_amount(cell)), None)
+    if first is None and rows_naming(head, str(column)):
+        raise ValueError(f'column={column} is a position. For the heading, pass column="{column}".')
     if first is None:
         raise ValueError(f"column={column} holds no amounts. {_describe(head)}")
     above = [index for index in range(first) if str(cells[index]).strip()]

@@ -123,6 +123,8 @@ def test_single_columns_and_columns_without_names(read, text, column):
         ("$.5", 0.5),
         ("1.25E+03", 1250),
         ("１２３．５", 123.5),
+        (" $ -   ", 0),
+        ("- €", 0),
         ("(500)", -500),
         ("500-", -500),
         ("−€5", -5),
@@ -136,6 +138,7 @@ def test_spellings_of_an_amount(cell, value):
     "cell",
     [
         "12%",
+        "-",
         "5k",
         "5 MIO",
         "TBC 500",
@@ -196,6 +199,32 @@ def test_each_doubt_names_its_row_and_is_settled_by_an_argument(
     assert read("Site;Loss\n" + body, "Loss", **remedy) == losses
 
 
+@pytest.mark.parametrize(
+    "body",
+    [
+        "N;a;7\nN Total;;7\nS;b;5\nS;c;1\nS Total;;6\nGrand Total;;13",
+        "N;a;7\nTotal North;x;7\nS;b;5\nS;c;1\nTotal South;x;6",
+        "2020;a;7\n2020;Total;7\n2021;b;5\n2021;c;1\n2021;Total;6",
+        "N;a;7\nN Ergebnis;;7\nS;b;5\nS;c;1\nS Ergebnis;;6\nGesamtergebnis;;13",
+        "N;a;7\nS;b;5\nS;c;1\nTotal (EUR);;14\nAverage claim;;4.7\nNumber of claims;;3\nMaximum;;7",
+    ],
+)
+def test_subtotals_and_summaries_are_all_found(read, body):
+    with pytest.raises(ValueError, match="looks like a total"):
+        read("Region;Site;Loss\n" + body, "Loss")
+    assert read("Region;Site;Loss\n" + body, "Loss", drop="totals") == [7, 5, 1]
+
+
+def test_a_total_loss_is_a_loss(read):
+    text = "No;Extent;Loss\n1;Partial;7\n2;Total loss;7\n3;Total;5\nMax;Total;2\n"
+    assert read(text, "Loss") == [7, 7, 5, 2]
+
+
+def test_path_must_be_a_name():
+    with pytest.raises(ValueError, match="path must be"):
+        rb.read_losses([1.5, 2.5])
+
+
 def test_three_round_losses_and_zeros_are_no_cause_for_doubt(read):
     assert read("Loss\n10\n0\n20\n30\n") == [10, 0, 20, 30]
 
@@ -208,6 +237,7 @@ def test_three_round_losses_and_zeros_are_no_cause_for_doubt(read):
         (LISTING, "Paid", "'Paid' is not a heading.*'Insured', 'Beløb'"),
         ("1\n2\n", "Paid", "no headings: leave column= out"),
         ("A,B\n1,2\n3,4\n", None, "several columns.*'A', 'B'"),
+        ("Site,2023\na,500\n", 2023, 'pass column="2023"'),
         ("Paid;paid\n1;2\n", "Paid", "column=0 or column=1"),
         ("n/a\n5\n6\n", None, r"row 1.*skip_rows=\[1\]"),
         ("Loss\npending\n5\n6\n", None, "row 2: 'pending'"),
