@@ -1,0 +1,243 @@
+"""The portfolio chapter: on the Danish fires, and on other files as their owners would run it."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import jupytext
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+from harness import BOOK, Run, run
+from scipy import optimize, stats
+
+TARGET = 0.005
+FIRES = pd.read_csv(BOOK / "data" / "danish_fire.csv")
+LOSSES = np.sort(FIRES.Total.to_numpy())
+PREMIUM = 1.2 * LOSSES.sum() / 11
+
+
+def said(page):
+    outputs = (output for cell in page.notebook.cells for output in cell.get("outputs", []))
+    return " ".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
+
+
+def lattice_ruin(limited_mean, yearly_rate, premium, capital, cells=2**15):
+    """Ruin for ever from the Pollaczek-Khinchine sum, with each record low rounded to a lattice."""
+    edges = np.append(0, np.arange(cells) + 0.5) * capital / (cells - 0.5)
+    drops = np.diff(limited_mean(edges)) * yearly_rate / premium
+    tilt = np.exp(-6 * np.arange(cells) / cells)
+    masses = np.fft.irfft(1 / (1 - np.fft.rfft(drops * tilt, 4 * cells)))[:cells] / tilt
+    return 1 - (1 - limited_mean(np.inf) * yearly_rate / premium) * masses.sum()
+
+
+def limited_mean_of(amounts):
+    ordered = np.sort(amounts)
+    sums = np.append(0, ordered.cumsum())
+
+    def limited_mean(x):
+        below = np.searchsorted(ordered, x)
+        return (sums[below] + np.minimum(x, ordered[-1]) * (ordered.size - below)) / ordered.size
+
+    return limited_mean
+
+
+def ruin_keeping(kept, whole, capital, years=11):
+    premium = (1.2 * whole.sum() - 1.3 * (whole - kept).sum()) / years
+    return lattice_ruin(limited_mean_of(kept), kept.size / years, premium, capital)
+
+
+@pytest.fixture
+def page():
+    return run("portfolio")
+
+
+def test_data_and_the_bounds_of_actuar(page):
+    data = page.table("data").loc[2167]
+    assert data[["a year", "mean", "premium"]].tolist() == pytest.approx([197, 3.385088, PREMIUM])
+    psi = page.table("actuar")["this book"]
+    assert 0.318880 < psi["none"] < 0.319121
+    assert 0.032670 < psi["retention 10"] < 0.033095
+
+
+def test_capital_for_ever_in_each_model(page):
+    capital = page.table("capital")["for ever"]
+    logs = np.log(LOSSES)
+    centre, spread = logs.mean(), logs.std()
+
+    def lognormal(x):
+        x = np.clip(x, 1e-300, 1e300)
+        z = (np.log(x) - centre) / spread
+        return np.exp(centre + spread**2 / 2) * stats.norm.cdf(z - spread) + x * stats.norm.sf(z)
+
+    # Grimshaw's reduction of the Pareto likelihood to one equation in shape / scale.
+    threshold = LOSSES[-109]
+    excess = LOSSES[-108:] - threshold
+    slope = optimize.brentq(
+        lambda t: (1 + np.log1p(t * excess).mean()) * np.mean(1 / (1 + t * excess)) - 1, 0.01, 1
+    )
+    shape = np.log1p(slope * excess).mean()
+
+    def pareto(x):
+        beyond = 1 - (1 + slope * np.maximum(x - threshold, 0)) ** (1 - 1 / shape)
+        body = limited_mean_of(LOSSES)(np.minimum(x, threshold))
+        return body + 108 / 2167 * shape / slope / (1 - shape) * beyond
+
+    laws = {"empirical": limited_mean_of(LOSSES), "lognormal": lognormal, "Pareto tail": pareto}
+    for name, law in laws.items():
+        assert lattice_ruin(law, 197, PREMIUM, capital[name]) == pytest.approx(TARGET, rel=1e-3)
+    assert f"Its shape is {shape:.2f}" in said(page)
+
+
+def test_capital_grows_with_the_term_and_simulation_meets_the_target(page):
+    capital = page.table("capital")
+    assert (capital.diff(axis=1).iloc[:, 1:] > -1e-4).all(axis=None)
+    assert capital.loc["empirical", "1 year"] == pytest.approx(402.737, abs=1e-3)
+    check = page.table("check")
+    assert len(check) == 5
+    assert (abs(check["share ruined"] - TARGET) < 3 * check["standard error"]).all()
+
+
+def test_bootstrap_interval_holds_nine_tenths_of_other_resamples(page):
+    low, high = page.table("bootstrap").loc["for ever", ["from", "to"]]
+    rng = np.random.default_rng(1)
+    lists = [np.repeat(LOSSES, rng.poisson(1, LOSSES.size)) for _ in range(500)]
+    for capital, share in [(low, 0.05), (high, 0.95)]:
+        ruin = [
+            lattice_ruin(limited_mean_of(x), x.size / 11, PREMIUM, capital, 1024) for x in lists
+        ]
+        assert np.mean(np.less(ruin, TARGET)) == pytest.approx(share, abs=0.045)
+    assert "Outside the interval: lognormal, Pareto tail." in said(page)
+
+
+@pytest.mark.parametrize("cover", ["quota share", "excess of loss"])
+def test_best_treaties_meet_the_target_and_their_neighbours_miss_it(page, cover):
+    share, retention, capital, profit = page.table("treaties").loc[cover]
+    kept = np.minimum(share * LOSSES, retention)
+    assert ruin_keeping(kept, LOSSES, capital) == pytest.approx(TARGET, rel=1e-4)
+    assert profit == pytest.approx((0.2 * LOSSES.sum() - 0.3 * (LOSSES - kept).sum()) / 11)
+    for factor in (0.95, 1.05):
+        rival = kept * factor if retention == np.inf else np.minimum(LOSSES, retention * factor)
+        assert ruin_keeping(rival, LOSSES, capital) > TARGET
+
+
+def test_cover_makes_the_tail_irrelevant(page):
+    capital = page.table("cover")["with cover"]
+    assert capital["Pareto tail"] == pytest.approx(capital["empirical"], rel=1e-6)
+
+
+def test_plan_is_no_worse_than_a_fixed_treaty(page):
+    _, fixed, plan = (row for _, row in page.table("plan").iterrows())
+    assert 0.99 * TARGET < fixed["ruin probability"] < TARGET * (1 + 1e-6)
+    assert 0.99 * TARGET < plan["ruin probability"] <= fixed["ruin probability"] + plan["error"]
+
+
+def test_barrier_adds_to_the_risk(page):
+    dividends, plan = page.table("dividends"), page.table("plan")["ruin probability"]
+    assert dividends["barrier $b$"].tolist() == pytest.approx([610.0, 81.7], abs=0.1)
+    assert dividends.loc["no cover", "ruin probability"] > plan["no cover"]
+    assert dividends.loc["excess of loss", "ruin probability"] > TARGET
+
+
+def test_two_lines(page):
+    table = page.table("two lines")
+    parts = FIRES[["Building", "Contents"]].to_numpy()
+    whole = parts.sum(axis=1)
+    # The chapter groups amounts within 2%, which the tolerances allow for.
+    gross = table.loc["observed pairs", "no cover"]
+    assert ruin_keeping(whole, whole, gross) == pytest.approx(TARGET, rel=2e-3)
+    for _, row in table.iterrows():
+        kept = np.minimum(parts, row[["$M_1$", "$M_2$"]].to_numpy()).sum(axis=1)
+        assert ruin_keeping(kept, whole, row["judged"]) == pytest.approx(TARGET, rel=2e-3)
+    assert table["judged"].idxmin() == "observed pairs"
+    assert table.loc["independent amounts", "no cover"] < 0.8 * gross
+
+    # The error is that of independence: shuffling the contents among the shocks reproduces it.
+    both = (parts > 0).all(axis=1)
+    rng, copies = np.random.default_rng(1), np.tile(parts, (100, 1))
+    copies[np.tile(both, 100), 1] = rng.permutation(copies[np.tile(both, 100), 1])
+    shuffled = copies.sum(axis=1)
+    capital = optimize.brentq(lambda u: ruin_keeping(shuffled, shuffled, u, 1100) - TARGET, 99, 999)
+    assert capital == pytest.approx(table.loc["independent amounts", "no cover"], rel=0.01)
+    assert (parts[both].mean(axis=0) < [x[x > 0].mean() for x in parts.T]).all()
+
+
+def test_the_one_command_on_another_file_in_other_units(tmp_path):
+    # Exponential quantiles in euros, saved by a German spreadsheet, with zeros and a total.
+    losses = stats.expon(scale=40_000).ppf((np.arange(1000) + 0.5) / 1000).round(2)
+    amounts = [*np.random.default_rng(1).permutation(losses), 0, 0, losses.sum()]
+    german = [f"{x:,.2f} €".translate(str.maketrans(",.", ".,")) for x in amounts]
+    rows = [f"Müller;{x}" for x in german[:-1]] + [f"Summe;{german[-1]}"]
+    listing = "\r\n".join(["Schäden", "", "Name; PAID ", *rows])
+    (tmp_path / "claims.csv").write_text(listing, encoding="cp1252")
+    source = (BOOK / "portfolio.md").read_text(encoding="utf-8")
+    nbformat.write(jupytext.reads(source, "md:myst"), tmp_path / "portfolio.ipynb")
+    command = re.search(r"^papermill .*", source, re.M)[0]
+    options = re.search(r'`(-y "read_options.*?)`', source)[1]
+    assert command in (BOOK.parent / "README.md").read_text(encoding="utf-8")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(
+        f"{command} {options} -p resamples 20",
+        shell=True,
+        check=True,
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+    )
+
+    page = Run(nbformat.read(tmp_path / "mine.ipynb", 4))
+    assert page.table("data").loc[1000, ["zeros", "a year"]].tolist() == [2, 200]
+    capital = page.table("capital")["for ever"]
+    assert ruin_keeping(losses, losses, capital["empirical"], 5) == pytest.approx(TARGET, rel=1e-4)
+    exponential = 40_000 * 1.2 / 0.2 * np.log(1 / 1.2 / TARGET)
+    assert capital[["empirical", "Pareto tail"]].tolist() == pytest.approx([exponential] * 2, 0.01)
+    assert "kroner" not in said(page)
+    assert "nothing to show here" in said(page)
+
+
+def test_a_short_list_with_markup_in_its_names(tmp_path):
+    name = "<b>$x$ *paid* {eval}`1` \\(y\\)"
+    file = tmp_path / "[claims](x) $1$.csv"
+    file.write_text(f"{name}\n0.002\n0.002\n0\n0.002\n", encoding="utf-8")
+    page = run("portfolio", file=str(file), column=name, horizon=1, resamples=20, target=0.05)
+
+    outputs = [output for cell in page.notebook.cells for output in cell.get("outputs", [])]
+    assert [o.output_type for o in outputs if re.search(r"\*paid|\[claims", str(o))] == ["stream"]
+    assert not [o for o in outputs if o.get("name") == "stderr"]
+    capital = page.table("capital")
+    assert capital.index.tolist() == ["empirical"]
+    equal = np.full(3, 0.002)
+    assert ruin_keeping(equal, equal, capital.iloc[0, -1]) == pytest.approx(0.05, rel=1e-3)
+    assert page.table("bootstrap").loc["for ever", "to"] == np.inf
+    for warning in ["Check `years`", "fewer than 50", "no lognormal", "without one", "in doubt"]:
+        assert warning in said(page)
+
+
+def test_solutions(page):
+    answers = run("solutions/portfolio")
+    wrong, half, for_ever = answers.values("clock").values()
+    assert wrong == pytest.approx(half, rel=1e-5)
+    assert for_ever == pytest.approx(page.table("capital").loc["empirical", "for ever"])
+
+    formula = answers.table("formula")
+    shortfall = (1 - formula["formula"] / formula["solver"]).tolist()
+    assert 0.1 > shortfall[0] > shortfall[1] > shortfall[2] > 0
+
+    low, high = page.table("bootstrap").loc["for ever", ["from", "to"]]
+    without, _, twice = answers.table("one fire")["for ever"]
+    assert low < without < twice < high
+    law = limited_mean_of(LOSSES[:-1])
+    assert lattice_ruin(law, 2166 / 11, PREMIUM, without) == pytest.approx(TARGET, rel=1e-4)
+
+    spread = answers.table("thresholds").max() / answers.table("thresholds").min()
+    assert spread["no cover"] > 1000
+    assert spread["retention 10"] < 1.03
+
+    limit = answers.table("limit")
+    kept = np.maximum(np.minimum(LOSSES, 10), LOSSES - 200)
+    capital = limit.loc["limit 200", "empirical"]
+    assert ruin_keeping(kept, LOSSES, capital) == pytest.approx(TARGET, rel=1e-4)
+    assert limit.loc["limit 200", "Pareto tail"] > limit.loc["none", "Pareto tail"]
+    assert answers.table("years")["fires"].sum() == 2167
