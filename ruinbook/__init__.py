@@ -38,7 +38,8 @@ __all__ = [name for names in _HOMES.values() for name in names]
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f"ruinbook.{home}"), name)
+            globals()[name] = getattr(importlib.import_module(f"ruinbook.{home}"), name)
+            return globals()[name]
     raise AttributeError(f"module 'ruinbook' has no attribute {name!r}")
 
 
