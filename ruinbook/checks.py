@@ -24,7 +24,9 @@ def number(
     """Return ``value`` as a float, if it is a single real number within the limits."""
     limits = {"above": above, "at least": at_least, "below": below, "at most": at_most}
     try:
-        plain = not isinstance(value, str | bytes | bool | complex) and np.ndim(value) == 0
+        plain = type(value) in (int, float) or (
+            not isinstance(value, str | bytes | bool | complex) and np.ndim(value) == 0
+        )
         result = float(value) if plain else math.nan
     except (TypeError, ValueError, OverflowError):
         result = math.nan

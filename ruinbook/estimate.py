@@ -42,7 +42,7 @@ class Estimate:
 
     def __post_init__(self) -> None:
         value = np.array(self.value, dtype=float)
-        error = np.array(np.broadcast_to(self.error, value.shape), dtype=float)
+        error = np.full(value.shape, self.error, dtype=float)
         object.__setattr__(self, "value", value if value.ndim else float(value))
         object.__setattr__(self, "error", error if error.ndim else float(error))
 

@@ -10,13 +10,10 @@ from numpy.typing import ArrayLike
 
 from ruinbook.numerics.panels import (
     CELL_NODES,
-    CELL_WEIGHTS,
     EPSILON,
-    PANEL_NODES,
-    PANEL_WEIGHTS,
     Antiderivative,
     Array,
-    cell_basis,
+    cell_rule,
     gauss_rule,
 )
 
@@ -126,25 +123,16 @@ class Claims(ABC):
         Row ``i`` applies to ``g((i + CELL_NODES) * step)``. It is exact if ``g`` is a
         polynomial of degree 11 on that cell, however rough ``sf`` is there.
         """
-        weights = np.zeros((cells, len(CELL_NODES)))
-        cells = math.ceil(min(cells, self.upper / step))
-        if cells == 0:
-            return weights
-        # Plain Gauss weights do unless a cell holds an edge or fills much of its panel.
-        edges = self._edges_up_to(cells * step) / step
-        starts = np.arange(cells, dtype=float)
-        panel = np.minimum(edges.searchsorted(starts, side="right"), len(edges) - 1)
-        rough = starts[edges[panel] < np.maximum(starts + 1, edges[panel - 1] + 4)]
-        weights[:cells] = self.sf((starts[:, None] + CELL_NODES) * step) * (CELL_WEIGHTS * step)
+        return self.weights_on_grids(np.array([step]), cells)[0]
 
-        if rough.size:
-            lows = np.sort(np.concatenate([rough, edges[(edges < cells) & (edges % 1 > 0)]]))
-            cell = np.floor(lows)
-            widths = (np.minimum(np.append(lows[1:], cells), cell + 1) - lows)[:, None]
-            t = (lows - cell)[:, None] + widths * PANEL_NODES
-            masses = self.sf((cell[:, None] + t) * step) * widths * (PANEL_WEIGHTS * step)
-            pieces = (masses[:, None, :] @ cell_basis(t))[:, 0]
-            weights[rough.astype(int)] = np.add.reduceat(pieces, lows.searchsorted(rough))
+    def weights_on_grids(self, steps: Array, cells: int) -> Array:
+        """:meth:`cell_weights` for each of ``steps``, stacked. One call costs less than several."""
+        weights = np.zeros((len(steps), cells, len(CELL_NODES)))
+        if used := math.ceil(min(cells, self.upper / min(steps))):
+            edges = self._edges_up_to(used * max(steps))
+            borders = steps[:, None] * np.arange(used + 1)
+            means = cell_rule(self.sf, edges, borders[:, :-1].ravel(), steps.repeat(used))
+            weights[:, :used] = means.reshape(len(steps), used, -1) * steps[:, None, None]
         return weights
 
     def lattice(self, step: float, cells: int) -> Array:

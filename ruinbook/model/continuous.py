@@ -28,15 +28,18 @@ class _BareTail:
         self._family = frozen.dist
         names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-        *self._shapes, self._loc, self.scale = (float(given[name]) for name in names)
+        *shapes, self._loc, self.scale = (float(given[name]) for name in names)
+        self._shapes = np.array(shapes)[:, None]
         self._ends = frozen.a, frozen.b
 
     def __call__(self, x: Array) -> Array:
         z = (x - self._loc) / self.scale
         inside = (z > self._ends[0]) & (z < self._ends[1])
+        if 0 < np.count_nonzero(inside) == z.size:
+            return self._family._sf(z.ravel(), *self._shapes).reshape(z.shape)
         tail = np.array(z <= self._ends[0], dtype=float)
         if (z := z[inside]).size:
-            tail[inside] = self._family._sf(z, *(np.full(z.shape, p) for p in self._shapes))
+            tail[inside] = self._family._sf(z, *self._shapes)
         return tail
 
 
@@ -56,7 +59,7 @@ class Continuous(Claims):
             warnings.simplefilter("ignore")  # scipy complains when asked far out in a tail
             # The scale is the median's distance from the lower end, to within a factor of two.
             spans = np.ldexp(bare.scale, np.arange(-20, 21))
-            past = 0 if no_formula else np.argmax(self.sf(lower + spans) < 0.5)
+            past = 0 if no_formula else (self.sf(lower + spans) < 0.5).argmax()
             self._scale = float(spans[past - 1] if past else frozen.median() - lower)
             if not 0 < self._scale < math.inf:
                 raise ValueError(
@@ -152,7 +155,7 @@ class Continuous(Claims):
             x = self._octaves(0, octaves)
             x = x[x < 1e290]
             values = function(x)
-            if (dead := np.flatnonzero(values <= _UNDERFLOW)).size:
+            if (dead := (values <= _UNDERFLOW).nonzero()[0]).size:
                 return x[: dead[0] + 1], values[: dead[0] + 1], math.inf
             powers = np.log2(values[:-1] / values[1:])
             if abs(powers[-1] - powers[-2]) < 1e-13:

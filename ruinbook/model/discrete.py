@@ -73,7 +73,10 @@ class Discrete(Claims):
         with np.errstate(over="ignore"):
             return float(np.sum(self._masses * np.expm1(rate * self._values)) / rate)
 
-    def cell_weights(self, step: float, cells: int) -> Array:
+    def weights_on_grids(self, steps: Array, cells: int) -> Array:
+        return np.array([self._weights_on_grid(step, cells) for step in steps])
+
+    def _weights_on_grid(self, step: float, cells: int) -> Array:
         # An atom covers each cell below it whole, and its own cell up to where it lies.
         places = self._values[self._values < (cells + 1) * step] / step
         passed = np.searchsorted(places, np.arange(1, cells + 1))
@@ -187,13 +190,13 @@ class Counted(Discrete):
                 return total / rate
         return math.inf
 
-    def cell_weights(self, step: float, cells: int) -> Array:
-        if step * cells > self._listed_to:
+    def weights_on_grids(self, steps: Array, cells: int) -> Array:
+        if max(steps) * cells > self._listed_to:
             raise ValueError(
                 f"{self!r} is listed up to {self._listed_to:g} only; for a larger capital "
                 "use a continuous distribution"
             )
-        return super().cell_weights(step, cells)
+        return super().weights_on_grids(steps, cells)
 
     def retained(self, share: float, retention: float) -> Claims:
         if retention / share > self._listed_to:

@@ -126,8 +126,8 @@ class Mixture(Claims):
     def exponential_integral(self, rate: float) -> float:
         return self._average(lambda part: part.exponential_integral(rate))
 
-    def cell_weights(self, step: float, cells: int) -> Array:
-        return self._average(lambda part: part.cell_weights(step, cells))
+    def weights_on_grids(self, steps: Array, cells: int) -> Array:
+        return self._average(lambda part: part.weights_on_grids(steps, cells))
 
     def retained(self, share: float, retention: float) -> Claims:
         return Mixture([part.retained(share, retention) for part in self.components], self.weights)

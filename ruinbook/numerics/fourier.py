@@ -7,7 +7,7 @@ makes the series converge faster than any power of the step, except close to a k
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -60,20 +60,25 @@ class Contour:
         self.s = self.abscissa + 2j * math.pi / self.period * np.arange(terms)
 
     def transform(self, weights: Array) -> ComplexArray:
-        """The transform of a function cut off at ``reach``, from its cell weights."""
-        # Beyond exp(700) the weights have underflowed, so the cap changes nothing.
-        decay = np.exp(np.minimum(-self.abscissa * self.step * np.arange(self.cells), 700))
-        inside = np.exp(-self.abscissa * self.step * CELL_NODES)
-        damped = weights.T * decay * inside[:, None]
+        """The transform of a function cut off at ``reach``, from (stacks of) cell weights."""
         size = PERIODS * self.cells
-        half = fft.rfft(damped, size)
+        grids = weights.shape[:-2]
+        damped = np.zeros((*grids, len(CELL_NODES), size))
+        np.multiply(weights.mT, self._damping, out=damped[..., : self.cells])
+        half = fft.rfft(damped)
         # Term k + m * size / 2 repeats term k or its mirror image, with each node's phase moved on.
         within, shifts = _node_phases(size, len(self.s) // (size // 2))
-        parts = np.empty((len(shifts), size // 2), dtype=complex)
-        parts[::2] = shifts[::2] @ (half[:, :-1] * within)
+        parts = np.empty((*grids, len(shifts), size // 2), dtype=complex)
+        parts[..., ::2, :] = shifts[::2] @ (half[..., :-1] * within)
         if len(shifts) > 1:
-            parts[1::2] = shifts[1::2] @ (half[:, :0:-1].conj() * within)
-        return parts.ravel()
+            parts[..., 1::2, :] = shifts[1::2] @ (half[..., :0:-1].conj() * within)
+        return parts.reshape(*grids, -1)
+
+    @cached_property
+    def _damping(self) -> Array:
+        # Beyond exp(700) the weights have underflowed, so the cap changes nothing.
+        decay = np.exp(np.minimum(-self.abscissa * self.step * np.arange(self.cells), 700))
+        return decay * np.exp(-self.abscissa * self.step * CELL_NODES)[:, None]
 
     def integrate_down(self, weights: Array, at_reach: float = 0.0) -> Array:
         """The cell weights of ``at_reach`` plus the integral of a function from x to ``reach``."""
@@ -91,16 +96,16 @@ class Contour:
         terms = _filters(len(self.s)) * values
         sums = _power_series(terms, 2 * math.pi / self.period * x)
         undamp = 2 / self.period * np.exp(DAMPING / self.period * x)
-        noise = 4 * EPSILON * np.sum(np.abs(terms[0]) * condition)
+        noise = 4 * EPSILON * (np.abs(terms[0]) * condition).sum()
         return Inverse(sums[0].real * undamp, 2 * np.abs(sums[1]) * undamp, noise * undamp)
 
 
 def bands(x: Array, ratio: float) -> Iterator[Indices]:
     """Indices that split positive ``x`` into groups, each spanning at most a factor ``ratio``."""
-    order = np.argsort(x)
+    order = x.argsort()
     ordered, end = x[order], len(x)
     while end:
-        start = int(np.searchsorted(ordered, ordered[end - 1] / ratio))
+        start = ordered.searchsorted(ordered[end - 1] / ratio)
         yield order[start:end]
         end = start
 
@@ -108,9 +113,9 @@ def bands(x: Array, ratio: float) -> Iterator[Indices]:
 def _phases(angles: Array, count: int) -> ComplexArray:
     """Two short tables whose products are ``exp(1j * k * angles)`` for every ``k < count``."""
     width = math.isqrt(count - 1) + 1
-    tables = np.ones((2, width, len(angles)), dtype=complex)
-    tables[:, 1:] = np.exp(np.multiply.outer([1j, 1j * width], angles))[:, None]
-    return np.cumprod(tables, axis=1, out=tables)
+    tables = np.empty((2, width, len(angles)), dtype=complex)
+    tables[:, 0], tables[:, 1:] = 1, np.exp([[[1j]], [[1j * width]]] * angles)
+    return tables.cumprod(axis=1, out=tables)
 
 
 def _power_series(terms: ComplexArray, angles: Array) -> ComplexArray:

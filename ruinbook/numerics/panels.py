@@ -28,7 +28,7 @@ _LAGRANGE_INTEGRAL = legendre.legint(_LAGRANGE, lbnd=-1, scl=0.5)
 
 # The probes include both ends of a panel, so that a kink cannot hide beside an edge.
 _PROBES = (chebyshev.chebpts2(25) + 1) / 2
-_LAST_TERMS = np.linalg.inv(chebyshev.chebvander(2 * _PROBES - 1, 24))[-3:].T
+_LAST_TERMS = np.linalg.inv(chebyshev.chebvander(2 * _PROBES - 1, 24))[-3:]
 _MOST_ROUGH_PANELS = 4000
 
 
@@ -49,6 +49,30 @@ def cell_basis_integral(t: Array) -> Array:
     return legendre.legvander(2 * t - 1, len(CELL_NODES)) @ _LAGRANGE_INTEGRAL
 
 
+def cell_rule(function: Function, edges: Array, starts: Array, widths: Array) -> Array:
+    """Weights at each cell's nodes for the mean of a polynomial times ``function`` over it.
+
+    ``function`` is smooth between ``edges``. Plain Gauss weights do unless a cell holds an edge
+    or fills much of its panel. Such a cell is integrated piece by piece.
+    """
+    weights = function(starts[:, None] + widths[:, None] * CELL_NODES) * CELL_WEIGHTS
+    edges = np.concatenate([edges, [np.inf]])
+    panel, ends = edges.searchsorted(starts, side="right"), starts + widths
+    rough = (edges[panel] < np.maximum(ends, edges[panel - 1] + 4 * widths)).nonzero()[0]
+    if rough.size:
+        counts = edges.searchsorted(ends[rough]) - panel[rough] + 1
+        firsts = counts.cumsum() - counts
+        cell = rough.repeat(counts)
+        piece = (panel[cell] + np.arange(len(cell)) - firsts.repeat(counts))[:, None]
+        start, width = starts[cell, None], widths[cell, None]
+        low = np.maximum((edges[piece - 1] - start) / width, 0)
+        length = np.minimum((edges[piece] - start) / width, 1) - low
+        t = low + length * PANEL_NODES
+        masses = function(start + width * t) * (length * PANEL_WEIGHTS)
+        weights[rough] = np.add.reduceat((masses[:, None, :] @ cell_basis(t))[:, 0], firsts)
+    return weights
+
+
 def refine(function: Function, edges: Array, scale: float) -> tuple[Array, float]:
     """Split panels until ``function``, which is not negative, is a polynomial on each.
 
@@ -60,16 +84,18 @@ def refine(function: Function, edges: Array, scale: float) -> tuple[Array, float
     found = [edges]
     while True:
         widths = highs - lows
-        values = function(lows[:, None] + widths[:, None] * _PROBES)
-        roughness = np.abs(values @ _LAST_TERMS).max(axis=1)
-        size = values.max(axis=1)
+        values = function(lows + widths * _PROBES[:, None])
+        roughness = np.abs(_LAST_TERMS @ values).max(axis=0)
+        size = values.max(axis=0)
         # Rounding x moves the value by about eps * x * slope, which no split can cure.
-        noise = 8 * EPSILON * (highs / widths) * (size - values.min(axis=1))
+        noise = 8 * EPSILON * (highs / widths) * (size - values.min(axis=0))
         # A value of exp(-z) is only as good as z, so far tails get more room.
         room = 2e-13 * (1 + np.abs(np.log(size + 1e-300)))
         allowed = size * (room + 1e-17 * (highs + scale) / widths) + noise + 1e-300
         rough = (roughness > allowed) & (widths > 64 * EPSILON * highs)
-        if not 0 < np.count_nonzero(rough) <= _MOST_ROUGH_PANELS:
+        if (count := np.count_nonzero(rough)) == 0 and len(found) == 1:
+            return edges, 0.0
+        if not 0 < count <= _MOST_ROUGH_PANELS:
             return np.unique(np.concatenate(found)), float(roughness[rough] @ widths[rough])
         cuts = np.linspace(lows[rough], highs[rough], 5, axis=1)
         lows, highs = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
@@ -82,8 +108,8 @@ class Antiderivative:
     def __init__(self, function: Function, edges: Array) -> None:
         self._function, self._edges = function, edges
         areas = self._integral(edges[:-1], edges[1:])
-        self._below = np.append(0.0, np.cumsum(areas))
-        self._above = np.append(np.cumsum(areas[::-1])[::-1], 0.0)
+        self._below, self._above = np.zeros((2, len(edges)))
+        self._below[1:], self._above[-2::-1] = areas.cumsum(), areas[::-1].cumsum()
         self.total = float(self._above[0])
 
     def below(self, x: ArrayLike) -> Array:
@@ -99,10 +125,10 @@ class Antiderivative:
         return self._above[edge] + self._integral(x, self._edges[edge])
 
     def _integral(self, low: Array, high: Array) -> Array:
-        starts, widths = np.ravel(low), np.ravel(high - low)
-        result = np.empty_like(widths)
+        starts, widths = low.ravel(), (high - low).ravel()
+        result = np.empty(len(widths))
         for first in range(0, len(widths), 50_000):  # in blocks, to bound the memory
             block = slice(first, first + 50_000)
             nodes = starts[block, None] + widths[block, None] * PANEL_NODES
             result[block] = self._function(nodes) @ PANEL_WEIGHTS * widths[block]
-        return result.reshape(np.shape(low))
+        return result.reshape(low.shape)

@@ -21,7 +21,7 @@ def best_ruin(
 ) -> Estimate:
     """Ruin probabilities at checked capitals, as close to ``tol`` as the solvers can come."""
     if horizon == math.inf:
-        return ultimate_ruin(model, capitals, min(tol or DEFAULT_TOL, 1e-6))
+        return ultimate_ruin(model, capitals, tol or DEFAULT_TOL)
     if horizon == 0:
         return Estimate(np.zeros_like(capitals), 0.0, "no time passes", "bound")
     return finite_ruin(model, capitals, horizon, tol, digits)
@@ -32,8 +32,9 @@ def ruin_probability(
 ) -> Estimate:
     """The probability :math:`\\psi(u, T)` that the surplus falls below zero by the horizon.
 
-    With no horizon, small probabilities also keep six significant digits, and ruin is
-    certain unless the premium exceeds the expected claims. A negative capital is ruined already.
+    With no horizon, ruin is certain unless the premium exceeds the expected claims, and small
+    probabilities keep six significant digits unless ``tol`` is above its default. A negative
+    capital is ruined already.
 
     Parameters
     ----------
@@ -73,10 +74,10 @@ def ruin_probability(
         horizon == math.inf and model.drift <= 0 and (model.claims.mean() + model.volatility > 0)
     )
     value = np.where(capitals < 0, 1.0, float(certain))
-    error = np.zeros_like(value)
+    error = np.zeros(value.shape)
     value[solvent], error[solvent] = found.value, found.error
 
-    worst = np.max(error, initial=0.0)
+    worst = error.max(initial=0.0)
     if not worst <= aim and (tol is not None or horizon == math.inf):
         raise AccuracyError(
             f"tol={aim:g} cannot be reached for this model: the error at capital "

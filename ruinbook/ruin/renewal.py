@@ -9,7 +9,7 @@ point, so one FFT of the claims' tail gives them all.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,8 @@ from ruinbook.numerics.fourier import ALIASING, CELLS_PER_GAP, ComplexArray, Con
 from ruinbook.numerics.panels import Array, Function, gauss_rule
 
 MOST_CELLS = 2**17
-_DETAIL = 4
+DETAIL = 4
+WIDEST_BAND = 10.4
 METHOD = "filtered Fourier series of the scale function"
 
 # A gamma density of shape 2 or 3 is a polynomial between these points, and nothing beyond them.
@@ -70,7 +71,7 @@ class Renewal(ABC):
         """The transform on ``contour``, given the cell weights of the claims' tail."""
 
     @abstractmethod
-    def growth(self, reach: float, refined: bool) -> float:
+    def growth(self, reach: float) -> float:
         """A rate of growth that the function does not exceed on ``[0, reach]``."""
 
     @abstractmethod
@@ -87,20 +88,20 @@ class Renewal(ABC):
 
     def solve(self, x: Array) -> tuple[Array, Array]:
         """Values and errors at positive ``x``."""
-        value, error, settled = np.empty_like(x), np.empty_like(x), np.zeros(len(x), dtype=bool)
-        for band in bands(x, 10.5):
-            low, high = x[band[0]], x[band[-1]]
-            reach = high + min(low, high / 2)
-            cells = CELLS_PER_GAP / _DETAIL * reach / (reach - high)
-            contour = self._contour(reach, cells, self.growth(reach, refined=False))
-            value[band], error[band], _ = self._pass(contour, x[band], refined=False)
-            settled[band] = error[band] <= self.wanted(x[band], value[band])
+        value, error = np.empty((2, len(x)))
+        groups = list(bands(x, WIDEST_BAND))
+        firsts = self.first_pass([x[band] for band in groups])
+        for band, found in zip(groups, firsts, strict=True):
+            value[band], error[band] = found
 
+        settled = error <= self.wanted(x, value)
+        if settled.all():
+            return value, error
         left = np.flatnonzero(~settled)
         for band in bands(x[left], 2.0):
             band, cells = left[band], 128
             reach = 1.25 * x[band[-1]]
-            growth = self.growth(reach, refined=True)
+            growth = self.growth(reach)
             while band.size:
                 contour = self._contour(reach, cells, growth)
                 better, smaller, curable = self._pass(contour, x[band], refined=True)
@@ -113,13 +114,21 @@ class Renewal(ABC):
                 band = band[again]
         return value, error
 
+    def first_pass(self, groups: list[Array]) -> Iterator[tuple[Array, Array]]:
+        """Values and errors for each band of increasing points, from one coarse grid."""
+        for x in groups:
+            reach = first_reach(x)
+            cells = CELLS_PER_GAP / DETAIL * reach / (reach - x[-1])
+            contour = self._contour(reach, cells, self.growth(reach))
+            yield self._pass(contour, x, refined=False)[:2]
+
     def _contour(self, reach: float, cells: float, growth: float) -> Contour:
         if abs(growth) * reach > MOST_CELLS:
             raise ValueError(
                 f"the amount {reach / 1.5:g} is beyond the solver's limit of about "
                 f"{MOST_CELLS / abs(growth) / 1.5:g} for this model; ask for a smaller one"
             )
-        return Contour(reach, min(cells, MOST_CELLS), growth, _DETAIL)
+        return Contour(reach, min(cells, MOST_CELLS), growth, DETAIL)
 
     def _pass(self, contour: Contour, x: Array, refined: bool) -> tuple[Array, Array, Array]:
         """Values, errors, and the part of each error that a finer grid would cure."""
@@ -139,12 +148,13 @@ class Renewal(ABC):
         value, truncation, rounding = contour.invert(values, x, condition)
 
         scale = np.exp((contour.growth - self.tilt) * x)
-        curable = truncation * scale + self._unseen_kinks(contour, x, subtract)
+        unseen = self.unseen_kinks(x, contour.s[-1].imag, contour.growth, subtract)
+        curable = truncation * scale + unseen
         fixed = (rounding + ALIASING * self.envelope(x, value)) * scale
         return value * scale + exact * np.exp(-self.tilt * x), curable + fixed, curable
 
-    def _unseen_kinks(self, contour: Contour, x: Array, subtracted: bool) -> Array | float:
-        """Room for evenly spaced atoms, whose ripple may lie wholly above the series' top octave.
+    def unseen_kinks(self, x: Array, top: float, growth: float, subtracted: bool) -> Array | float:
+        """Room for evenly spaced atoms, whose ripple may lie above the frequency ``top``.
 
         Sums of m atoms put jumps in the m-th derivative of W. One of the m is at least x / m.
         """
@@ -154,17 +164,23 @@ class Renewal(ABC):
             return 0.0
         near = 0.9 * x
         fewest = np.maximum(np.ceil(near / places[-1]), 1 + subtracted * (1 + self.derivative))
+        count = fewest + np.arange(4)[:, None]  # the largest atoms may be far rarer than the rest
         heaviest = np.maximum.accumulate(masses[::-1])[::-1]
-        mass = heaviest[np.minimum(np.searchsorted(places, near / fewest), len(places) - 1)]
-        frequency = max(contour.s[-1].imag / 2, 2 * math.pi / places[-1])
+        mass = heaviest[np.minimum(np.searchsorted(places, near / count), len(places) - 1)]
+        frequency = max(top / 2, 2 * math.pi / places[-1])
         speed = model.premium_rate + model.volatility**2 / 2 * frequency
         ratio = min(2 * model.claim_rate / (speed * frequency), 0.5)
-        ripple = mass * ratio**fewest
-        if contour.growth < 0:  # Chernoff's bound on the sums, with Lundberg's equation for the mgf
-            tilted = ratio * (1 - contour.growth * model.premium_rate / model.claim_rate)
-            ripple = np.minimum(ripple, min(tilted, 1.0) ** fewest * np.exp(contour.growth * near))
-        ripple *= frequency**self.derivative / (math.pi * speed)
+        ripple = mass * ratio**count
+        if growth < 0:  # Chernoff's bound on the sums, with Lundberg's equation for the mgf
+            tilted = ratio * (1 - growth * model.premium_rate / model.claim_rate)
+            ripple = np.minimum(ripple, min(tilted, 1.0) ** count * np.exp(growth * near))
+        ripple = ripple.max(axis=0) * frequency**self.derivative / (math.pi * speed)
         return self.weight * ripple * np.exp(-self.tilt * x)
+
+
+def first_reach(x: Array) -> float:
+    """A grid's end as far past the last of ``x`` as zero is before the first: both are kinks."""
+    return x[-1] + min(x[0], x[-1] / 2)
 
 
 def through_layers(term: RoughTerm, layer: float, x: Array) -> Array:

@@ -71,7 +71,7 @@ class _Scale(Renewal):
         exponent, condition, stop_loss = self.exponent(contour, tail)
         return Series(1 / exponent, condition, lambda: [self.stop_loss_term(tail, stop_loss)])
 
-    def growth(self, reach: float, refined: bool) -> float:
+    def growth(self, reach: float) -> float:
         return self.tilt
 
     def size(self, x: Array, value: Array) -> Array:

@@ -1,16 +1,26 @@
 """The probability of ruin with no horizon, :math:`\\psi = 1 - (c - \\lambda\\mu) W`."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ruinbook.estimate import Estimate
 from ruinbook.model.risk_model import RiskModel
-from ruinbook.numerics.fourier import Contour
+from ruinbook.numerics.fourier import ALIASING, CELLS_PER_GAP, Contour
 from ruinbook.numerics.panels import CELL_NODES, EPSILON, Array
-from ruinbook.ruin.renewal import METHOD, Renewal, RoughTerm, Series
+from ruinbook.ruin.renewal import (
+    DETAIL,
+    METHOD,
+    WIDEST_BAND,
+    Renewal,
+    RoughTerm,
+    Series,
+    first_reach,
+)
 
-RELATIVE_AIM = 4e-7
+RELATIVE_AIM = 4e-7  # six significant digits, unless the tolerance is looser than the default
+_UNIT = Contour(1.0, CELLS_PER_GAP / DETAIL * (WIDEST_BAND + 1), detail=DETAIL)
 _STEEPEST = 2000.0  # no probability above 1e-300 needs more tilt than this over one grid
 
 
@@ -37,14 +47,34 @@ class _Ruin(Renewal):
         condition = 1 + (self.drift + self.grid_rounding(contour)) / np.abs(exponent)
         return Series(spread / exponent, condition, rough_terms)
 
-    def growth(self, reach: float, refined: bool) -> float:
+    def first_pass(self, groups: list[Array]) -> Iterator[tuple[Array, Array]]:
+        """All bands at once, each measured in its own reach so that one contour serves.
+
+        The plain form :math:`(1 - d s/\\kappa(s))/s` is the quickest. Its cancellation shows in
+        the error, and so sends tiny probabilities on to a refined grid.
+        """
+        if not groups:
+            return
+        model, reaches = self.model, np.array([first_reach(x) for x in groups])
+        tail = _UNIT.transform(model.claims.weights_on_grids(reaches / _UNIT.cells, _UNIT.cells))
+        speed = model.premium_rate - model.claim_rate * tail
+        if model.volatility:
+            speed += model.volatility**2 / 2 / reaches[:, None] * _UNIT.s
+        survival = self.drift / speed
+        ruin = 1 - survival
+        roundings = 1 + model.premium_rate / self.drift * np.abs(survival) ** 2
+        conditions = roundings / (np.abs(ruin) + 1e-300)
+        for row, (x, reach) in enumerate(zip(groups, reaches, strict=True)):
+            found = _UNIT.invert(ruin[row] / _UNIT.s, x / reach, conditions[row])
+            unseen = self.unseen_kinks(x, _UNIT.s[-1].imag / reach, 0.0, subtracted=False)
+            yield found.value, found.truncation + found.rounding + (ALIASING + unseen)
+
+    def growth(self, reach: float) -> float:
         """Minus the adjustment coefficient of the model with each deficit capped at ``reach``.
 
         That model has the same ruin probabilities below ``reach``, and it has a coefficient
         however heavy the tail. Tilting by it keeps the relative accuracy of tiny probabilities.
         """
-        if not refined:
-            return 0.0
         model, cells = self.model, 512
         weights = model.claim_rate * model.claims.cell_weights(reach / cells, cells)
         beyond = model.claim_rate * float(model.claims.stop_loss(reach))
@@ -59,7 +89,8 @@ class _Ruin(Renewal):
         return -low / reach
 
     def wanted(self, x: Array, value: Array) -> Array:
-        return np.clip(RELATIVE_AIM * value, 1e-300, self.tol / 2)
+        relative = min(max(RELATIVE_AIM, 40 * self.tol), 0.1)
+        return np.minimum(np.maximum(relative * value, 1e-300), self.tol / 2)
 
 
 def ultimate_ruin(model: RiskModel, capitals: Array, tol: float) -> Estimate:
@@ -71,11 +102,11 @@ def ultimate_ruin(model: RiskModel, capitals: Array, tol: float) -> Estimate:
         return Estimate(np.ones_like(capitals), 0.0, "no expected profit: ruin is certain", "bound")
 
     at_zero = 1.0 if model.volatility else model.expected_claims / model.premium_rate
-    value, error = np.full_like(capitals, at_zero), np.zeros_like(capitals)
+    value, error = np.full(capitals.shape, at_zero), np.zeros(capitals.shape)
     positive = capitals > 1e-30 * min(claims.mean() or math.inf, _boundary_layer(model))
     with np.errstate(over="ignore", under="ignore"):
         value[positive], error[positive] = _Ruin(model, tol).solve(capitals[positive])
-    value = np.clip(value, 0.0, at_zero)
+    value = np.minimum(np.maximum(value, 0.0), at_zero)
 
     # An error in the mean claim moves the drift, and with it the exponent of the decay.
     drift_error = (claims.accuracy + EPSILON) * model.premium_rate / drift

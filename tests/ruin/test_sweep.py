@@ -58,6 +58,8 @@ def compare(seed):
     found = rb.ruin_probability(law.model(*rates), capital)
     digits = 20 - int(np.log10(max(found.value, 1e-100)))
     truth = exact.ruin_probability(law, *rates, capital, digits=digits)
+    rough = rb.ruin_probability(law.model(*rates), capital, tol=1e-3)
+    assert abs(rough.value - truth) <= rough.error, f"seed {seed} with a loose tolerance"
     return abs(found.value - truth), found.error, truth
 
 
