@@ -1,6 +1,7 @@
 """The best dividend barrier that keeps ruin within a horizon under a target."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -81,12 +82,17 @@ def constrained_barrier(
 
     @cache
     def ruin(barrier: float) -> Estimate:
+        # Full accuracy can take a second, and is needed only close to the target.
+        with suppress(AccuracyError):
+            rough = barrier_ruin_probability(model, capital, barrier, horizon, tol=target / 100)
+            if rough.error < max(abs(rough.value - target) / 4, _RELATIVE_TOL * target):
+                return rough
         return barrier_ruin_probability(model, capital, barrier, horizon)
 
     method = "search over the barriers that meet the target"
     free, error = best_barrier_from(model, capital, discount, 0.0)
     if ruin(free).value + ruin(free).error <= target:
-        note = f"The target does not bind: ruin has probability {ruin(free):.6g} at this barrier."
+        note = "The target does not bind: the best of all barriers meets it."
         return Barrier(free, error, method, note=note)
 
     step = (free + model.claims.limited_mean(capital + free) + model.volatility * horizon**0.5) / 2
@@ -110,6 +116,8 @@ def _lowest_safe_barrier(
         most = ruin(barrier).value + ruin(barrier).error
         if most <= target:
             safe.append(barrier)
+            if most + ruin(barrier).error >= target:  # as close as the solver can tell
+                return 0.0
         return np.log(max(most, 1e-300) / target)
 
     while excess(unsafe + step) > 0:
@@ -123,7 +131,10 @@ def _lowest_safe_barrier(
     # The probability jumps where the barrier passes an atom, so keep the safe end of the bracket.
     optimize.brentq(excess, unsafe, safe[0], xtol=_RELATIVE_TOL * step, rtol=_RELATIVE_TOL)
     lowest = min(safe)
+    fall = (ruin(unsafe).value - target) / (lowest - unsafe)
     doubt = 2 * _RELATIVE_TOL * (lowest + step)
+    if fall > 0 and excess(lowest) == 0:
+        doubt = max(doubt, min(4 * ruin(lowest).error / fall, lowest - unsafe))
     while doubt < lowest and ruin(lowest - doubt).value - ruin(lowest - doubt).error <= target:
         doubt *= 4
     return lowest, min(doubt, lowest)

@@ -6,6 +6,7 @@ Whatever would take the surplus above the barrier is paid out, until ruin.
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -97,7 +98,7 @@ def dividend_value(
     return Estimate(value, factor * (level.error + level.value * doubt) + rounding, slope.method)
 
 
-def optimal_barrier(model: RiskModel, discount: float) -> Barrier:
+def optimal_barrier(model: RiskModel, discount: float, tol: float | None = None) -> Barrier:
     r"""The barrier :math:`b^*` at which :math:`W'` is least.
 
     No other barrier is worth more to a company whose capital is at most :math:`b^*`. The slope
@@ -110,11 +111,15 @@ def optimal_barrier(model: RiskModel, discount: float) -> Barrier:
         Any risk model.
     discount
         The force of interest :math:`\delta > 0`.
+    tol
+        The error allowed in the barrier, as an amount of money. Without it we aim at 1e-6 mean
+        claims and report what was reached. The value is flat near its maximum, so a loose ``tol``
+        costs little, and with :class:`Empirical` claims it saves seconds.
 
     Returns
     -------
     Barrier
-        An :class:`Estimate`, with a ``note``. The search aims at an error of 1e-6 mean claims.
+        An :class:`Estimate`, with a ``note``.
 
     Warns
     -----
@@ -133,13 +138,19 @@ def optimal_barrier(model: RiskModel, discount: float) -> Barrier:
     """
     checks.instance("model", model, RiskModel)
     discount = checks.number("discount", discount, above=0)
+    tol = None if tol is None else checks.number("tol", tol, above=0)
     method = "global minimum of the scale function's slope"
     note = "This barrier is the best of all dividend strategies."
     if _never_rises(model):
         return Barrier(0.0, 0.0, method, note=note)
 
     end = _end_of_search(model, discount, 0.0)
-    barrier, error = _search(model, discount, partial(_log_scale, model, discount), 0.0, end)
+    barrier, error = _search(model, discount, partial(_log_scale, model, discount), 0.0, end, tol)
+    if tol is not None and error > tol:
+        raise AccuracyError(
+            f"tol={tol:g} cannot be reached for this model: the best barrier is {barrier:.10g} "
+            f"with an error of {error:.1e}; pass a tol above that"
+        )
     if (fall := _later_fall(model, discount, barrier)) is not None:
         note = (
             f"The barrier {barrier:.6g} is the best barrier for any capital up to it, but W' falls "
@@ -175,10 +186,12 @@ def _never_rises(model: RiskModel) -> bool:
 
 def _as_near_as(tol: float, solve: Callable[[float], Estimate]) -> Estimate:
     """Settle for fewer digits if need be: the search carries the errors into its own."""
-    try:
-        return solve(tol)
-    except AccuracyError:
-        return solve(max(1e-6, 10 * tol))
+    for allowed in sorted({tol, max(tol, 1e-6), 1e-3}):
+        with suppress(AccuracyError):
+            return solve(allowed)
+    raise AccuracyError(
+        "the barriers of this model differ too little in value to be compared; raise the discount"
+    )
 
 
 def _log_scale(
@@ -215,11 +228,14 @@ def _search(
     cost: Callable[[Array, float], tuple[Array, Array]],
     lower: float,
     upper: float,
+    tol: float | None = None,
 ) -> tuple[float, float]:
     rise = _fastest_rise(model, discount)
     unit = min(1 / rise, model.claims.mean() or math.inf)
+    atoms = model.claims.atoms[0]
+    finest = 1e-9 if atoms.size > 1 else 1e-13  # sums of atoms make further digits very slow
     return global_minimum(
-        cost, lower, upper, rise=rise, marks=model.claims.atoms[0], tol=1e-6 * unit
+        cost, lower, upper, rise=rise, marks=atoms, tol=tol or 1e-6 * unit, finest=finest
     )
 
 
@@ -229,7 +245,7 @@ def _later_fall(model: RiskModel, discount: float, barrier: float) -> float | No
     Paying out at once from x is right if W' has not fallen between the barrier and x. It is also
     right if the interest on the company's value exceeds the most that it could earn there.
     """
-    worth = dividend_value(model, barrier, barrier, discount, tol=1e-4)
+    worth = _as_near_as(1e-4, partial(dividend_value, model, barrier, barrier, discount))
 
     def gain(x: float) -> float:
         earnings = model.premium_rate - model.claim_rate * float(model.claims.limited_mean(x))

@@ -8,12 +8,12 @@ from numpy.polynomial import Polynomial, polynomial
 from ruinbook.numerics.panels import Array
 
 _POINTS_PER_ROUND = 192
-_ROUNDS = 9
+_ROUNDS = 11
 _DIPS = 16
 _DEGREE = 6
 
 # Digits are asked for only near the minimum, and only while its rivals cannot be told apart.
-_ACCURACIES = (1e-3, 1e-5, 1e-7, 1e-9)
+_ACCURACIES = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 1e-13)
 
 
 def global_minimum(
@@ -24,6 +24,7 @@ def global_minimum(
     rise: float,
     marks: Array,
     tol: float,
+    finest: float = _ACCURACIES[-1],
 ) -> tuple[float, float]:
     """Find where ``function`` is least on [lower, upper], and the error of that place.
 
@@ -38,12 +39,14 @@ def global_minimum(
         Takes points and the absolute error to aim at; returns values and their errors.
     marks
         Points where the function may jump. Each is tried unless its cell has been dropped.
+    finest
+        The smallest error that is worth asking of ``function``.
     """
     marks, accuracies = np.append(marks, lower), iter(_ACCURACIES)
     accuracy = next(accuracies)
     x = np.linspace(lower, upper, _POINTS_PER_ROUND + 1)
     y, error = function(x, accuracy)
-    place, doubt = x[np.argmin(y)], np.inf
+    place, doubt, exhausted = x[np.argmin(y)], np.inf, False
     for round_number in range(_ROUNDS):
         margin = y - error - np.min(y + error)
         cells = np.flatnonzero(margin[1:] <= rise * np.diff(x))
@@ -54,7 +57,7 @@ def global_minimum(
         if doubt <= tol:  # only a rival dip is still worth a look
             cells = cells[(x[cells] > place + tol) | (x[cells + 1] < place - tol)]
         vague, stuck = np.empty(0), np.sum(margin <= 0) > 1 or not cells.size
-        if doubt > tol and (stuck or round_number == 0) and accuracy > _ACCURACIES[-1]:
+        if doubt > tol and (stuck or round_number == 0) and not exhausted:
             accuracy = next(accuracies)
             vague = x[(margin < 1e-4) & (error > accuracy)]
         elif not cells.size:
@@ -65,6 +68,9 @@ def global_minimum(
         before_jump = [max(place - tol / 2, lower)] if place in marks else []
         fresh = np.concatenate([inside, untried, vague, before_jump])
         values, errors = function(fresh, accuracy)
+        if np.max(errors, initial=0) > 10 * accuracy:  # asking again would be in vain
+            accuracy, exhausted = 100 * accuracy, True
+        exhausted |= accuracy <= finest
         x, y, error = np.append(x, fresh), np.append(y, values), np.append(error, errors)
         surest_first = np.argsort(error)
         x, kept = np.unique(x[surest_first], return_index=True)
