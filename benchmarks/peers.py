@@ -1,7 +1,8 @@
 """Ultimate ruin beside voles, aggregate and actuar; a peer that is not installed is skipped.
 
 The case is Lomax(3, 2) claims at rate 2 with premium 3, for capitals 0 to 100. Each time
-includes building the model from its parameters. Each peer runs over a range of its settings.
+includes building the model from the claim distribution. voles runs at the coarsest step that
+reaches the tolerance, in each of its modes. The other two do not reach it at any step tried.
 """
 
 import importlib.util
@@ -11,15 +12,15 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import mpmath as mp
 import numpy as np
-from scipy import stats
+from scipy import integrate, special, stats
 from timing import best_time
 
 import ruinbook as rb
 from ruinbook.numerics.panels import Array
 
 CAPITALS = np.arange(101.0)
+CLAIMS = stats.lomax(3, scale=2)
 TOL = 1e-10
 
 Trial = tuple[str, Array, float]  # settings, probabilities, seconds
@@ -40,17 +41,18 @@ cat(format(c(seconds, psi), digits = 17))
 
 
 def truth() -> Array:
-    """Laplace inversion at 25 digits."""
+    """The inverse Laplace transform as a real integral along its branch cut."""
 
-    def transform(s: mp.mpc) -> mp.mpc:
-        return (1 - 1 / (3 - 4 * mp.exp(2 * s) * mp.expint(3, 2 * s))) / s
+    def integrand(t: float) -> Array:
+        z = complex(-2 * t, 0)
+        tail_transform = 1 - z + z**2 * np.exp(z) * special.exp1(z)
+        return -np.exp(-t * CAPITALS[1:]) * (1 / (3 - 2 * tail_transform)).imag / (np.pi * t)
 
-    with mp.workdps(25):
-        return np.array([2 / 3, *(float(mp.invertlaplace(transform, u)) for u in CAPITALS[1:])])
+    return np.append(2 / 3, integrate.quad_vec(integrand, 0, 40, epsabs=1e-15, epsrel=0)[0])
 
 
 def ours() -> Array:
-    model = rb.RiskModel(stats.lomax(3, scale=2), claim_rate=2, premium_rate=3)
+    model = rb.RiskModel(CLAIMS, claim_rate=2, premium_rate=3)
     return rb.ruin_probability(model, CAPITALS, tol=TOL).value
 
 
@@ -59,7 +61,7 @@ def with_voles(per_unit: int, divisions: int, quadrature: str) -> Array:
 
     x = np.arange(100 * per_unit + 1) / per_unit
     survival = voles.solve_VIE_2(
-        kernel_values=2 / 3 * stats.lomax(3, scale=2).sf(x),
+        kernel_values=2 / 3 * CLAIMS.sf(x),
         g_values=np.full_like(x, 1 / 3),
         time_step=1 / per_unit,
         coll_divs=divisions,
@@ -77,7 +79,8 @@ def with_aggregate(log2: int, per_unit: int) -> Array:
         program = "agg Case 2 claims sev 2 * lomax 3 poisson"
         case = aggregate.build(program, log2=log2, bs=1 / per_unit)
         ruin = case.pollaczeck_khinchine(0.5, padding=2)[0]
-    return np.interp(CAPITALS, ruin.index + 0.5 / per_unit, ruin.to_numpy())
+    # It rounds ladder heights down, so its value at a lattice point is best read one step on.
+    return np.interp(CAPITALS, ruin.index + 1 / per_unit, ruin.to_numpy(), left=2 / 3)
 
 
 def timed(settings: str, solve: Callable[[], Array], repeats: int) -> Trial:
@@ -85,20 +88,25 @@ def timed(settings: str, solve: Callable[[], Array], repeats: int) -> Trial:
 
 
 def voles_trials() -> Iterator[Trial]:
-    for quadrature, per_units in (("product", (24, 36, 48, 96)), ("collocation", (144, 288))):
+    exact = truth()
+    for quadrature in ("product", "collocation"):
         for divisions in (3, 4):
-            for per_unit in per_units:
-                settings = f"step 1/{per_unit}, coll_divs={divisions}, {quadrature}"
-                yield timed(settings, partial(with_voles, per_unit, divisions, quadrature), 30)
+            # The samples must fill whole mesh intervals.
+            stride = 4 if divisions == 4 else 9
+            for per_unit in range(stride, 1000, stride):
+                solve = partial(with_voles, per_unit, divisions, quadrature)
+                if np.abs(solve() - exact).max() <= TOL:
+                    break
+            yield timed(f"step 1/{per_unit}, coll_divs={divisions}, {quadrature}", solve, 200)
 
 
 def aggregate_trials() -> Iterator[Trial]:
-    for log2, per_unit in ((16, 64), (18, 128), (20, 512)):
+    for log2, per_unit in ((16, 64), (18, 256)):
         yield timed(f"log2={log2}, bs=1/{per_unit}", partial(with_aggregate, log2, per_unit), 1)
 
 
 def actuar_trials() -> Iterator[Trial]:
-    for per_unit in (10, 100, 300):
+    for per_unit in (10, 100):
         script = ACTUAR.format(per_unit=per_unit)
         output = subprocess.check_output(["Rscript", "-"], input=script, text=True)
         seconds, *psi = map(float, output.split())
@@ -115,8 +123,10 @@ def has_actuar() -> bool:
 
 def main() -> None:
     exact = truth()
-    _, psi, our_time = timed("", ours, 200)
+    _, psi, our_time = timed("", ours, 1000)
     print(f"ruinbook: error {np.abs(psi - exact).max():.1e} in {our_time * 1e3:.2f} ms")
+    freezing = best_time(partial(stats.lomax, 3, scale=2), 200)
+    print(f"making the scipy distribution, which no time here includes: {freezing * 1e3:.2f} ms")
     for name, present, trials in (
         ("voles", importlib.util.find_spec("voles"), voles_trials),
         ("aggregate", importlib.util.find_spec("aggregate"), aggregate_trials),

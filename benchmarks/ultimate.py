@@ -57,9 +57,8 @@ def main() -> None:
     seconds = best_time(
         lambda: rb.ruin_probability(rb.RiskModel(rb.Empirical(losses), 100, loading=0.2), 500), 2
     )
-    print(
-        f"a million losses: {seconds:.2f} s, {seconds / best_time(lambda: np.sort(losses)):.0f} sorts"
-    )
+    sorts = seconds / best_time(partial(np.sort, losses))
+    print(f"a million losses: {seconds:.2f} s, the time of {sorts:.0f} sorts")
 
 
 if __name__ == "__main__":

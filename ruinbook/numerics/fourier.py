@@ -114,7 +114,7 @@ def _phases(angles: Array, count: int) -> ComplexArray:
     """Two short tables whose products are ``exp(1j * k * angles)`` for every ``k < count``."""
     width = math.isqrt(count - 1) + 1
     tables = np.empty((2, width, len(angles)), dtype=complex)
-    tables[:, 0], tables[:, 1:] = 1, np.exp([[[1j]], [[1j * width]]] * angles)
+    tables[:, 0], tables[:, 1:] = 1, np.exp(angles * np.array([[[1j]], [[1j * width]]]))
     return tables.cumprod(axis=1, out=tables)
 
 

@@ -46,7 +46,7 @@ def cell_basis(t: Array) -> Array:
 
 def cell_basis_integral(t: Array) -> Array:
     """The integrals of :func:`cell_basis` from 0 to ``t``."""
-    return legendre.legvander(2 * t - 1, len(CELL_NODES)) @ _LAGRANGE_INTEGRAL
+    return np.dot(legendre.legvander(2 * t - 1, len(CELL_NODES)), _LAGRANGE_INTEGRAL)
 
 
 def cell_rule(function: Function, edges: Array, starts: Array, widths: Array) -> Array:
