@@ -1,0 +1,124 @@
+"""The chapter on control: its numbers, and the statements that its prose rests on."""
+
+import math
+
+import numpy as np
+import pytest
+from exact_control import exponential_quota_share, survival_on_a_grid
+from harness import run
+from scipy import stats
+
+import ruinbook as rb
+
+PORTFOLIO = rb.RiskModel(stats.lomax(3, scale=2), claim_rate=5, loading=0.5)
+
+
+@pytest.fixture(scope="module")
+def page():
+    return run("control")
+
+
+def pareto_limited_mean(x):
+    return 1 - (1 + x / 2) ** -2
+
+
+def test_three_methods_agree_with_a_fourth(page):
+    table = page.table("example")
+    truth = exponential_quota_share(1.5, 0, np.arange(20, 101) / 100, 0.7, table.index, 70)
+    assert table["package"].to_numpy() == pytest.approx(truth, abs=1e-6)
+    assert table["marched"].to_numpy() == pytest.approx(truth, abs=2e-5)
+    assert (abs(table["simulated"] - truth) < 3 * table["standard error"]).all()
+    assert (round(table["package"][1], 4), round(table["package"][10], 5)) == (0.4171, 0.00664)
+    assert table["share"].tolist() == [1, 1, 0.5, 0.5, 0.5]
+    assert (table["package"] < table["best constant share"]).all()
+
+
+def test_at_the_papers_prices(page):
+    assert "is cheap" in page.text
+    table = page.table("cheap")
+    assert table.loc["least share used"].tolist() == [1, 1]
+    assert (table.loc["the rule"] < table.loc["best constant"]).all()
+    assert (table.loc["best constant"] < table.loc["no cover"]).all()
+    # With one claim a year, the premium and the variance of the diffusion are halved.
+    terms = [(1, m) for m in (0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 2, math.inf)]
+    grid = survival_on_a_grid(pareto_limited_mean, 3, 0.5**0.5, terms, 2, 1 / 400, 4000)
+    assert table.loc["the rule", "Pareto(3, 2)"] == pytest.approx(
+        1 - grid[800] / grid[-1], abs=5e-6
+    )
+
+
+@pytest.mark.parametrize("form", ["excess-of-loss", "quota-share"])
+def test_each_freedom_includes_the_one_before(page, form):
+    table = page.table(form)
+    nested = table.loc[:"quarterly plan", :"20 years"].to_numpy(float)
+    assert (np.diff(nested, axis=0) < 3e-4).all()  # the plans' tolerance
+    assert (np.diff(table.loc["continuous rule"]) > 0).all()
+    assert table["ever"]["continuous rule"] < table["ever"]["constant treaty"]
+    assert table["1 year"]["constant treaty"] < table["1 year"]["continuous rule"]
+    # A plan of one year is a constant treaty, and another solver finds its probability.
+    year = table["1 year"]
+    assert year["yearly plan"] == pytest.approx(year["constant treaty"], abs=3e-5)
+
+
+def test_the_verdict(page):
+    excess, quota = (page.table(form)["20 years"] for form in ("excess-of-loss", "quota-share"))
+    assert excess.to_numpy() == pytest.approx([0.3274, 0.0935, 0.0870, 0.0697, 0.0530], abs=2e-3)
+    assert quota.min() > excess["constant treaty"]
+    net = PORTFOLIO.reinsure(rb.Treaty(retention=0.7), 0.7)
+    simulated = rb.simulate_ruin(net, 3, horizon=20, paths=100_000, rng=1)
+    assert abs(excess["constant treaty"] - simulated.value) < 3 * simulated.error
+
+
+def test_mixing_pays_only_when_low_retentions_are_not_on_sale(page):
+    table = page.table("mixing")
+    ruin, error = table["ruin"], table["error"]
+    assert abs(ruin["both at once"] - ruin["excess of loss"]) < error["both at once"]
+    assert table["least share used"]["both at once"] == 1
+    assert ruin["retentions from 3"] - ruin["retentions from 3, and shares"] > 10 * error.max()
+    terms = [(1, m) for m in [*np.arange(30, 101, 2) / 100, 1.25, 1.5, 2, 3, 5, math.inf]]
+    grid = survival_on_a_grid(pareto_limited_mean, 1.5, 0, terms, 0.7, 0.01, 2000)
+    assert ruin["excess of loss"] == pytest.approx(1 - grid[300] / grid[-1], abs=2e-5)
+
+
+def test_the_criteria_pull_the_retention_apart(page):
+    criteria, scores = page.table("criteria"), page.table("scores")
+    assert (np.diff(criteria["or retention"]) > 0).all()
+    assert criteria["share"]["most kept under a cap"] < criteria["share"]["least ruin ever"]
+    assert criteria["or retention"]["least ruin, by diffusion"] == pytest.approx(0.8)
+    assert scores["ruin in 1 year"].idxmin() == "least ruin in 1 year"
+    assert scores["ruin ever"].idxmin() == "least ruin ever"
+    assert scores["dividends"].idxmax() == "most dividends"
+
+    retention = criteria["or retention"]["most kept under a cap"]
+    claims = np.minimum(stats.lomax(3, scale=2).rvs((400_000, 5), random_state=1), retention)
+    premium = 1.5 - 1.7 * (1 - pareto_limited_mean(retention))
+    ruined = (3 + np.cumsum(premium - claims, axis=1) < 0).any(axis=1)
+    assert ruined.mean() == pytest.approx(0.05, abs=1e-3)
+    assert scores["ruin in 1 year"]["most kept under a cap"] > 0.1
+
+
+def test_other_parameters():
+    changes = {"claim_rate": 2, "pareto_shape": 4.0, "reinsurer_loading": 0.9, "capital": 4.0}
+    other = run("control", **changes, horizon=6, paths=1000)
+    assert "follow your parameters" in other.text
+    model = rb.RiskModel(stats.lomax(4, scale=3), claim_rate=2, loading=0.5)
+    shown = other.table("quota-share").loc["no reinsurance", "6 years"]
+    assert shown == pytest.approx(rb.ruin_probability(model, 4, horizon=6).value)
+
+
+def test_solutions():
+    page = run("solutions/control")
+    assert list(page.values("far-out").values()) == pytest.approx([3 / 7, 0.43])
+
+    switch = page.values("one-switch")
+    assert switch["retention"] == switch["surplus at the switch"] == 0.7
+    grid = survival_on_a_grid(
+        pareto_limited_mean, 1.5, 0, [(1, 0.7), (1, math.inf)], 0.7, 0.01, 2000
+    )
+    assert switch["ruin: one switch"] == pytest.approx(1 - grid[300] / grid[-1], abs=2e-5)
+    assert switch["ruin: full rule"] < switch["ruin: one switch"] < switch["ruin: constant treaty"]
+
+    small, large = (page.table("two-prices")[f"capital {u}"] for u in (3, 20))
+    assert small["retention"] == math.inf
+    assert large["ruin"] < 0.6 * min(large["ruin: retention alone"], large["ruin: share alone"])
+    assert page.values("break-even")["loading of the rule"] == pytest.approx(0.78, abs=0.005)
