@@ -22,7 +22,10 @@ _EXACT = 2e-9  # the most that rounding adds to a probability
 
 
 class UnreachableTargetError(ValueError):
-    """No retention meets the target. ``retention`` comes closest, with ``lowest_probability``."""
+    """No choice meets the target; the best of them has ``lowest_probability``.
+
+    :func:`max_retention` also gives that choice, as ``retention``.
+    """
 
     retention: float
     lowest_probability: Estimate
@@ -46,6 +49,7 @@ def max_retention(
     reinsurance and looks into every dip and beside every jump. If the claims have atoms, ruin
     moves in steps, and a lower bound on it then rules out the higher retentions; any that it
     cannot rule out are within the error. The value returned always meets the target.
+    A hundred periods take about a second, or several seconds with atoms.
 
     Parameters
     ----------
@@ -102,7 +106,8 @@ class _Search:
         self.whole = 1.0 if by_share else math.inf
         has_atoms = not model.exponential and len(model.claims.atoms[0]) > 0
         # With atoms the recursion converges slowly, and each further digit is dear.
-        self.tol = min(1e-6, max(1e-4 * target, 1e-12 * (model.periods + 10))) * (1 + 9 * has_atoms)
+        wanted = min(1e-4, 1e-3 * target) if has_atoms else min(1e-6, 1e-4 * target)
+        self.tol = max(wanted, 1e-12 * (model.periods + 10))
         self.tried: dict[float, Estimate] = {}
         nothing_kept = capital + model.periods * model.net_premium(Treaty(share=0))
         self.monotone = by_share and nothing_kept >= -1e-13 * model.periods * model.premium
@@ -206,7 +211,7 @@ class _Search:
             funds = self.funds(high)
             if self.by_share:
                 funds = np.maximum(self.funds(low), funds * low / high)
-            bound = self.model.ruin(self.treaty(low), funds, 10 * self.tol, self.target)
+            bound = self.model.ruin(self.treaty(low), funds, 2 * self.tol, self.target)
             if bound.value - bound.error > self.target * TIE:
                 continue
             middle = (low + high) / 2

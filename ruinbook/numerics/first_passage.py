@@ -22,6 +22,8 @@ TIE = 1 + 1e-12  # a sum that equals a level but for rounding has not exceeded i
 NEGLIGIBLE = 1e-14  # the mass that one step may drop
 _FIRST_CELLS, _MAX_CELLS = 2**7, 2**20
 _MAX_WORK = 2**28  # cells times levels
+_MAX_PAIRS = 2**22
+_SCATTER = 0.6  # about three standard deviations of what blurring does to a unit mass
 _MAX_LATTICE_POINTS = 10**7
 _MARGIN = 8  # spare nodes, for the stencils that reach past either end of the grid
 
@@ -55,6 +57,19 @@ class Terms:
                 return span, count
         return None
 
+    @cached_property
+    def typical_masses(self) -> list[float]:
+        """For n = 0, 1, ..., about the mass of the sum of n atoms that a random path has.
+
+        It is n! (sum of squared masses)^n for small n, and falls like a power for large n. The
+        list ends when it no longer matters.
+        """
+        found = [1.0]
+        while found[-1] > NEGLIGIBLE**2 and len(found) < 1000:
+            counts = len(found) * self.masses
+            found.append(found[-1] * (self.masses @ (counts / np.sqrt(counts**2 + counts + 1))))
+        return found
+
     def lattice_size(self, levels: np.ndarray) -> float:
         """The most points that :func:`crossing_on_lattice` would hold."""
         if self.lattice is None:
@@ -77,11 +92,11 @@ def crossing_probability(
     values: list[float] = []
     cells, error, exact = _FIRST_CELLS, 1.0, size <= 4096
     while not exact and cells <= min(_MAX_CELLS, most_cells):
-        value, unseen = crossing_on_grid(terms, levels, cells)
+        value, scatter, unseen = crossing_on_grid(terms, levels, cells)
         values.append(value)
         enough = np.fmax(tol, abs(value - target) / 10)
         if len(values) > 1:
-            error = _refinement_error(values) + unseen + rounding
+            error = _refinement_error(values) + scatter + unseen + rounding
             if error <= enough and (len(values) > 2 or enough > 100 * tol):
                 break
             exact = size <= 8 * cells
@@ -128,21 +143,22 @@ def crossing_on_lattice(terms: Terms, levels: np.ndarray) -> float:
     return float(1 - alive.sum())
 
 
-def crossing_on_grid(terms: Terms, levels: np.ndarray, cells: int) -> tuple[float, float]:
-    """The chance on a grid of ``cells`` cells, and the error that refining it would not show.
+def crossing_on_grid(terms: Terms, levels: np.ndarray, cells: int) -> tuple[float, float, float]:
+    """The chance on a grid of ``cells`` cells, and two errors that a finer grid may not show.
 
     The heaviest sums of atoms are listed exactly. All other mass lies on the grid, which follows
-    it upwards and doubles its step when the mass has spread too far. A grid cannot see a finer
-    lattice in the terms; the second result allows for that.
+    it upwards and doubles its step when the mass has spread too far. The errors allow for what the
+    grid blurs: the lighter sums of atoms, and any finer lattice in the terms.
     """
-    pairs, size = 4 * cells, next_fast_len(2 * (cells + _MARGIN), real=True)
-    heavy = np.argsort(-terms.masses)[:pairs]
-    values, masses = terms.values[heavy], terms.masses[heavy]
+    size = next_fast_len(2 * (cells + _MARGIN), real=True)
+    order = np.argsort(-terms.masses)
+    values, masses = terms.values[order[: 4 * cells]], terms.masses[order[: 4 * cells]]
+    heaviest_blurred, scatter = terms.masses[order[4 * cells :]].max(initial=0.0), 0.0
     sums, chances = np.zeros(1), np.ones(1)
     step, first, grid = levels[0] / cells / 2, 0, np.zeros(1)  # grid[i] lies at (first + i) * step
-    densities = []
+    densities, typical = [], terms.typical_masses
 
-    for level in levels:
+    for n, level in enumerate(levels, 1):
         lowest = min(first * step, sums.min(initial=level))
         if level - lowest > cells * step:
             factor = 2 ** math.ceil(math.log2((level - lowest) / (cells * step * TIE)))
@@ -158,7 +174,12 @@ def crossing_on_grid(terms: Terms, levels: np.ndarray, cells: int) -> tuple[floa
             first, grid = start, np.concatenate([np.zeros(first - start), grid])
         transform = fft.rfft(grid, size) * whole
         if len(sums):
-            kept = (chances > NEGLIGIBLE) & (np.arange(len(sums)) * len(values) < pairs)
+            # Sums of few terms are the heaviest, so the first steps may list more of them.
+            pairs = min(4 * cells * max(len(levels) / n**2, 1), _MAX_PAIRS)
+            kept = np.arange(len(sums)) * len(values) < pairs
+            dropped = chances[~kept].max(initial=0.0) * masses.max(initial=0.0)
+            heaviest_blurred = max(heaviest_blurred, dropped)
+            kept &= chances > NEGLIGIBLE
             for chosen, kernel in ((kept, light), (~kept, whole)):
                 if chosen.any():
                     spread = _spread(sums[chosen] / step - first, chances[chosen], cells + _MARGIN)
@@ -169,11 +190,14 @@ def crossing_on_grid(terms: Terms, levels: np.ndarray, cells: int) -> tuple[floa
         node, fraction = divmod(level / step - first, 1)
         grid = fft.irfft(transform, size)[: int(node) + 3]
         densities.append(np.abs(grid[-4:]).mean() / step)
+        # Each blurred sum near the level may fall on the wrong side, independently of the others.
+        scatter += densities[-1] * step * min(heaviest_blurred, typical[min(n, len(typical) - 1)])
         grid[-4:] *= (fraction ** np.arange(5) @ _SHARE_BELOW)[-len(grid) :]
         empty = min(np.abs(grid).cumsum().searchsorted(NEGLIGIBLE), len(grid) - 1)
         first, grid = first + int(empty), grid[empty:]
 
-    return float(1 - grid.sum() - chances.sum()), _lattice_effect(terms, levels, densities)
+    value = float(1 - grid.sum() - chances.sum())
+    return value, _SCATTER * math.sqrt(scatter), _lattice_effect(terms, levels, densities)
 
 
 def _lattice_effect(terms: Terms, levels: np.ndarray, densities: list[float]) -> float:

@@ -13,8 +13,8 @@ class Table:
     """A continuous ``function`` between the first and last of ``edges``, to nearly all digits.
 
     Rough panels are halved, the worst first, until ``most_panels`` have been sampled. The
-    logarithm is tabulated wherever it exists, so that a far tail keeps its digits. ``noise``
-    gives the absolute error of the function's values, within which we see no roughness.
+    logarithm is tabulated wherever the values are far above ``noise``, so that a far tail keeps
+    its digits. ``noise`` gives their absolute error, within which we see no roughness.
 
     Attributes
     ----------
@@ -30,7 +30,7 @@ class Table:
             widths = highs - lows
             values = function(lows[:, None] + widths[:, None] * NODES)
             size, least = values.max(axis=1) + 1e-290, values.min(axis=1)
-            logged = least > 1e-290
+            logged = least > 1e-290 + 1e14 * noise(lows)
             logs = np.log(np.maximum(values, 1e-290))
             series = np.where(logged[:, None], logs, values) @ TO_SERIES
             roughness = np.abs(series[:, -4:]).max(axis=1) / np.where(logged, 1, size)

@@ -141,6 +141,8 @@ def periodic_ruin_probability(
         than the premium is refused.
     tol
         The absolute error allowed, at least 1e-10. :class:`AccuracyError` says if it is not met.
+        The work is capped at about a minute. Observed losses converge slowly, and over many
+        periods may need ``tol=1e-5``.
 
     Examples
     --------

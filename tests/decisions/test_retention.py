@@ -131,7 +131,7 @@ def test_simulation_confirms_an_excess_of_loss_retention(claims):
     treaty = rb.Treaty(retention=found.value)
     simulated = rb.simulate_periodic_ruin(claims, treaty=treaty, paths=200_000, rng=1, **terms)
     assert abs(simulated.value - 0.05) < 4 * simulated.error
-    assert found.error < 2e-3 * found.value
+    assert found.error < 5e-3 * found.value
 
 
 @pytest.mark.parametrize(

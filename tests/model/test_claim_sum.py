@@ -41,6 +41,17 @@ def test_capped_claims_keep_their_atom_and_kinks():
     np.testing.assert_allclose(total.atoms, [[2.6], [np.exp(-2.6)]])
 
 
+def test_any_two_caps_leave_the_top_of_the_tail_right():
+    # At the largest sum the continuous part is 0 but for rounding, which has no useful logarithm.
+    first, second = as_claims(stats.expon()), as_claims(stats.expon(scale=2))
+    for one, other in np.random.default_rng(0).uniform(0.5, 3, (20, 2)):
+        total = add(capped(first, one), capped(second, other))
+        x = np.linspace(max(one, other), one + other, 20, endpoint=False)
+        exact = 2 * np.exp(-(x + x - other) / 2) - np.exp(-(x + one) / 2)
+        np.testing.assert_allclose(total.sf(x), exact, rtol=1e-12)
+        assert total.accuracy < 1e-13
+
+
 def test_heavy_tails_match_direct_integration():
     first, second = stats.lomax(1.5), stats.lomax(2.5, scale=3)
     total = add(first, second)

@@ -95,7 +95,10 @@ def test_two_capped_claims_match_quadrature(claims, cap):
     uncapped = claims.cdf(min(cap, first))
     start = min(claims.cdf(second - cap), uncapped)  # a smaller first claim is safe
     exact = integrate.quad(lambda p: claims.sf(second - claims.ppf(p)), start, uncapped)[0]
-    exact += claims.sf(first) if cap > first else claims.sf(cap) * claims.sf(second - cap)
+    if cap > first:
+        exact += claims.sf(first)
+    elif 2 * cap > second:  # two capped claims that use up the funds exactly do not ruin
+        exact += claims.sf(cap) * claims.sf(second - cap)
     kept = rb.Treaty(retention=cap).retained_claims(claims)
     assert_within_error(ruin(kept, 0.7, 2, premium_rate=0.7), exact, slack=1e-9)
 
@@ -125,6 +128,16 @@ def test_losses_on_a_lattice_finer_than_the_grid(premium, cap, tol):
     losses = np.minimum(np.random.default_rng(1).lognormal(8.5, 1, 60), cap).astype(int)
     psi = ruin(rb.Empirical(losses), 20_000, 25, premium_rate=premium, tol=tol)
     assert_within_error(psi, whole_number_ruin(losses, levels(20_000, premium, 25)), tol)
+
+
+@pytest.mark.parametrize(("count", "periods"), [(8, 12), (20, 3), (20, 6), (60, 6), (300, 3)])
+def test_the_error_allows_for_sums_that_the_grid_blurs(count, periods):
+    generator = np.random.default_rng(count + periods)
+    for tol in (3e-3, 1e-3, 3e-4, 1e-4, 3e-5):
+        losses = generator.lognormal(9.5, 1, count).astype(int)
+        capital, premium = losses.mean() * generator.uniform([0.5, 1], [3, 1.2])
+        psi = ruin(rb.Empirical(losses), capital, periods, premium_rate=premium, tol=tol)
+        assert_within_error(psi, whole_number_ruin(losses, levels(capital, premium, periods)), tol)
 
 
 def test_a_retention_off_the_lattice_of_the_claims():
