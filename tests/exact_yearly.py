@@ -1,7 +1,7 @@
 """Yearly strategies by methods that share no code with the package's solver."""
 
 import numpy as np
-from scipy import signal, stats
+from scipy import integrate, signal, special, stats
 
 
 def panjer(rate, masses):
@@ -51,3 +51,24 @@ def exponential_year(rate, premium, capital):
     count = np.arange(max(1, int(rate - 10 * rate**0.5)), rate + 10 * rate**0.5 + 30)[:, None]
     tails = stats.gamma.sf(np.add(capital, premium), count)
     return np.sum(stats.poisson.pmf(count, rate) * tails, axis=0)
+
+
+def gamma_ruin(model, capital, years, floored=False):
+    """Continuous ruin under a translated gamma: Dickson and Waters' (5.3), or (4.3) if floored."""
+    m1, m2, m3 = (model.claim_rate * model.claims.moment(n) for n in (1, 2, 3))
+    beta = 2 * m2 / m3
+    alpha, kappa = m2 * beta**2, m1 - m2 * beta
+    climb = model.premium_rate - kappa
+
+    def area(x, t):
+        """The integral of the gamma distribution function up to x."""
+        below = special.gammainc(alpha * t + np.arange(2), beta * x)
+        return x * below[0] - alpha * t / beta * below[1]
+
+    def climbs_back(s):
+        t = years - s
+        from_zero = (area(climb * t, t) - (area(-kappa * t, t) if floored else 0)) / t
+        return from_zero * stats.gamma.pdf(capital + climb * s, alpha * s, scale=1 / beta)
+
+    at_the_end = special.gammaincc(alpha * years, beta * (capital + climb * years))
+    return at_the_end + integrate.quad(climbs_back, 0, years, epsabs=1e-10, limit=200)[0]

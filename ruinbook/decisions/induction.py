@@ -53,7 +53,8 @@ class Problem:
             work += times * size * (1 + 150 / self.years)
             held += times * size * 8 + 1000 * size / count
         elif any(len(law.atoms[0]) for law in self.laws):
-            work += 3e5 + (600 + 30 * max(len(law.atoms[0]) for law in self.laws)) * size
+            atoms = max(len(law.atoms[0]) for law in self.laws)
+            work += 3e5 + 600 * size + min(30 * atoms * size, 2e7 + 2000 * size)
         kept = 8 * self.years * cells * (3 + count)
         return count * (self.years * work + 600 * size), count * held + kept
 
@@ -146,20 +147,22 @@ class Refinement:
         solutions = [self._solution(span, cells // factor) for factor in (1, 2, 4)]
         envelopes = [solution.best[term - 1] for solution in solutions]
         nodes = envelopes[0].curve.nodes
+        continuous = self._problem.monitoring == "continuous"
+        rough = continuous and any(law.lumpy for law in self._problem.laws)
 
         def change(x: Array) -> Array:
-            # Two grids can agree by chance, so the change before the last one counts too.
             fine, middle, coarse = (envelope(x) for envelope in envelopes)
-            return np.maximum(2 * np.abs(fine - middle), np.abs(middle - coarse) / 8)
+            last, before = np.abs(fine - middle), np.abs(middle - coarse)
+            # The last change covers the error if changes shrink fast; slow ones need a margin.
+            margin = 4 * last if rough else np.clip(5 * last - before, last, 2 * last)
+            return np.maximum(margin, before / (4 if rough else 8))  # two grids can agree by chance
 
         if (span, cells, term) not in self._changes:
             self._changes[span, cells, term] = ndimage.maximum_filter1d(change(nodes), 13)
         nearby = np.interp(capital, nodes, self._changes[span, cells, term])
-        continuous = self._problem.monitoring == "continuous"
-        rough = continuous and any(law.lumpy for law in self._problem.laws)  # converges slowly
         if continuous and not rough:
             nearby[capital == 0] = 0  # it has a formula of its own, better than its neighbours'
-        error = (2 if rough else 1) * np.maximum(nearby, change(capital)) + 1e-9 + 1e-11 * term
+        error = np.maximum(nearby, change(capital)) + 1e-9 + 1e-11 * term
         cut = np.interp(capital, nodes, solutions[0].truncation[term - 1])
         return solutions[0], error, cut
 

@@ -3,6 +3,7 @@
 import math
 import reprlib
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -135,7 +136,7 @@ class Plan:
 def optimal_strategy(
     model: RiskModel,
     treaties: Iterable[Treaty],
-    reinsurer_loading: float,
+    reinsurer_loading: ArrayLike,
     years: int,
     monitoring: str = "year-end",
     method: str = "exact",
@@ -160,7 +161,8 @@ def optimal_strategy(
     treaties
         Up to 10,000 treaties of any kinds. Include ``Treaty()`` to allow no reinsurance.
     reinsurer_loading
-        A treaty costs ``1 + reinsurer_loading`` times the expected ceded claims.
+        A treaty costs ``1 + reinsurer_loading`` times the expected ceded claims. Give one number,
+        or one for each treaty if, say, quota share is cheaper than excess of loss.
     years
         The longest term, up to 1000. The plan answers for every shorter term too.
     monitoring
@@ -196,12 +198,12 @@ def optimal_strategy(
     (Treaty(share=1.0, retention=1.5), '0.0260')
     """
     checks.instance("model", model, RiskModel)
-    loading = checks.number("reinsurer_loading", reinsurer_loading, above=-1)
     years = checks.count("years", years, at_most=MAX_YEARS)
     checks.choice("monitoring", monitoring, ["year-end", "continuous"])
     checks.choice("method", method, ["exact", "gamma-distribution", "gamma-process"])
     checks.choice("static", static, [False, True])
     checks.choice("net_profit", net_profit, [False, True])
+    checks.choice("progress", progress, [None, False, True])
     if tol is not None:
         tol = checks.number("tol", tol, at_least=1e-8, below=1)
     if model.volatility and (monitoring, method) != ("year-end", "exact"):
@@ -210,7 +212,7 @@ def optimal_strategy(
             f"not {monitoring!r} and {method!r}; optimal_feedback monitors it continuously"
         )
 
-    nets = _admissible(model, treaties, loading, net_profit)
+    nets = _admissible(model, _priced(treaties, reinsurer_loading), net_profit)
     laws = [
         TranslatedGamma(net) if method != "exact" and net.expected_claims else CompoundPoisson(net)
         for net in nets.values()
@@ -219,19 +221,35 @@ def optimal_strategy(
     return Plan(model, tuple(nets), problem, method, tol, progress)
 
 
-def _admissible(
-    model: RiskModel, treaties: Iterable[Treaty], loading: float, net_profit: bool
-) -> dict[Treaty, RiskModel]:
-    """The net model under each admissible treaty, safest first."""
-    offered = list(treaties) if isinstance(treaties, Iterable) else []
+def _priced(treaties: Iterable[Treaty], loading: Any) -> dict[Treaty, float]:
+    """The lowest loading at which each treaty is offered."""
+    offered = list(islice(treaties, MAX_TREATIES + 1)) if isinstance(treaties, Iterable) else []
     if not 0 < len(offered) <= MAX_TREATIES or not all(isinstance(t, Treaty) for t in offered):
         raise ValueError(
             f"treaties must be a list of 1 to {MAX_TREATIES:,} Treaty objects, "
             f"not {reprlib.repr(treaties)}"
         )
-    premiums = {treaty: model.net_premium(treaty, loading) for treaty in offered}
-    nets = {t: model.reinsure(t, loading) for t, premium in premiums.items() if premium >= 0}
-    refusal = f"no treaty is admissible at reinsurer_loading={loading:g}"
+    loadings = checks.amounts("reinsurer_loading", loading)
+    if loadings.shape not in [(), (len(offered),)]:
+        raise ValueError(
+            f"reinsurer_loading must be one number or one for each of the {len(offered)} "
+            f"treaties, not {reprlib.repr(loading)}"
+        )
+    prices: dict[Treaty, float] = {}
+    for treaty, price in zip(offered, np.broadcast_to(loadings, len(offered)), strict=True):
+        price = checks.number("reinsurer_loading", price, above=-1)
+        prices[treaty] = min(price, prices.get(treaty, math.inf))
+    return prices
+
+
+def _admissible(
+    model: RiskModel, prices: dict[Treaty, float], net_profit: bool
+) -> dict[Treaty, RiskModel]:
+    """The net model under each admissible treaty, safest first."""
+    premiums = {treaty: model.net_premium(treaty, price) for treaty, price in prices.items()}
+    nets = {t: model.reinsure(t, prices[t]) for t, premium in premiums.items() if premium >= 0}
+    refusal = f"no treaty is admissible at reinsurer_loading={min(prices.values()):g}"
+    refusal += " and above" * (len(set(prices.values())) > 1)
     if not nets:
         cheapest = max(premiums, key=premiums.__getitem__)
         raise ValueError(

@@ -26,6 +26,15 @@ def strongest(places: Array, sizes: Array, most: int, span: float) -> tuple[Arra
     return places[kept], sizes[kept]
 
 
+def largest_products(left: Array, right: Array, most: int) -> tuple[NDArray, NDArray]:
+    """The indices of at most ``most`` pairs of positive numbers whose products are largest."""
+    order, least = np.argsort(-right), _SMALLEST_JUMP / 100
+    while (counts := np.searchsorted(-right[order], -least / left)).sum() > most:
+        least *= 2
+    rows = np.repeat(np.arange(len(left)), counts)
+    return rows, order[np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]]
+
+
 def stencil(x: ArrayLike, span: float, cells: int) -> tuple[NDArray[np.intp], Array]:
     """The four nodes and weights, on a new last axis, that interpolate at ``x >= 0``."""
     position = np.minimum(np.divide(x, span), 1)[..., None] * cells

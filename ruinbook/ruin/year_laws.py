@@ -53,7 +53,8 @@ class CompoundPoisson:
     def atoms(self) -> tuple[Array, Array]:
         """The likeliest yearly totals of claims that have a probability of their own."""
         amounts, masses = self.model.claims.atoms
-        rate = self.model.claim_rate
+        likeliest = np.argsort(-masses)[:_MOST_ATOMS]
+        amounts, masses, rate = amounts[likeliest], masses[likeliest], self.model.claim_rate
         totals, chances = np.zeros(1), np.exp([-rate * max(1 - masses.sum(), 0.0)])
         for amount, expected in zip(amounts, rate * masses, strict=True):
             spread = 7 * math.sqrt(expected) + 7

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ruinbook.numerics.curves import Curve, stencil, strongest
+from ruinbook.numerics.curves import Curve, largest_products, stencil, strongest
 from ruinbook.numerics.laplace_grid import LaplaceGrid, Transform
 from ruinbook.numerics.panels import Array, unit_gauss
 from ruinbook.ruin.year_laws import Law, TranslatedGamma
@@ -64,8 +64,10 @@ class YearEndStep:
         transform = self._multiplier * grid.transform(curve)
         if not len(totals):
             return Curve(grid.span, grid.invert(transform, curve.values[-1]))
-        places = np.add.outer(totals - self._law.climb, np.append(0, curve.places)).ravel()
-        sizes = np.outer(chances, np.append(curve.smooth[0], curve.sizes)).ravel()
+        sizes = np.append(curve.smooth[0], curve.sizes)
+        atom, jump = largest_products(chances, np.abs(sizes), _BLOCK + 8 * grid.cells)
+        places = totals[atom] - self._law.climb + np.append(0, curve.places)[jump]
+        sizes = chances[atom] * sizes[jump]
         near = places < grid.half * grid.step
         places, sizes = strongest(places[near], sizes[near], 2 * grid.cells, grid.span)
         transform -= grid.transform_points(places, sizes) / grid.z
