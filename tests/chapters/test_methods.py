@@ -19,7 +19,7 @@ def test_the_exact_answers_against_high_precision_inversion():
     exponential = exact.gamma(1, 1)
     truth = [
         exact.ruin_probability(exact.losses(1), 1, 1.5, 0, 2.7),
-        exact.ruin_probability(exponential, 1, 1.5, 0.02, 20),
+        exact.ruin_probability(exponential, 1, 1.5, 0.001, 5),
         exact.ruin_probability(exponential, 1, 1.001, 0, 3000),
         exact.ruin_probability(exponential, 1, 1.5, 0, 600, digits=110),
     ]
@@ -42,7 +42,7 @@ def test_the_reported_errors_cover_the_true_ones(parameters):
 
 def test_solutions():
     page = run("solutions/methods")
-    assert page.table("extrapolation")["order"].iloc[-1] == pytest.approx(2, abs=0.05)
+    assert page.table("extrapolation")["order"].iloc[-1] == pytest.approx(4, abs=0.05)
     coverage, awkward = page.values("coverage"), page.values("awkward")
     assert coverage["within one"] == pytest.approx(0.683, abs=3 * 0.023)
     assert coverage["within two"] == pytest.approx(0.954, abs=3 * 0.010)
