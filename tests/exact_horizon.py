@@ -11,6 +11,10 @@ from scipy import linalg, special, stats
 import ruinbook as rb
 
 
+def model(law, rates):
+    return rb.RiskModel(law.claims, rates[0], rates[1], volatility=rates[2])
+
+
 def _polynomial(coefficients, x):
     return reduce(lambda total, coefficient: total * x + coefficient, coefficients)
 

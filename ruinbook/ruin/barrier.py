@@ -28,7 +28,8 @@ from ruinbook.ruin.exponent import CapitalLine
 from ruinbook.ruin.finite import (
     AIM,
     LARGEST_AMOUNT,
-    check_limits,
+    check_capitals,
+    check_horizon,
     efforts,
     finite_ruin,
     least_capital,
@@ -91,7 +92,9 @@ def below_barrier(model: RiskModel, capital: ArrayLike, barrier: float) -> tuple
     """The checked capitals, less any excess over the barrier, and the checked barrier."""
     checks.instance("model", model, RiskModel)
     barrier = checks.number("barrier", barrier, at_least=0, at_most=LARGEST_AMOUNT)
-    return np.asarray(np.minimum(checks.amounts("capital", capital), barrier)), barrier
+    capitals = np.asarray(np.minimum(checks.amounts("capital", capital), barrier))
+    check_capitals(capitals)
+    return capitals, barrier
 
 
 def _within_horizon(
@@ -112,7 +115,7 @@ def _within_horizon(
     if model.premium_rate == 0 and model.volatility == 0:
         return finite_ruin(model, capitals, horizon, tol)
 
-    check_limits(model, capitals, horizon)
+    check_horizon(model, horizon)
     points = np.maximum(capitals, least_capital(model, horizon))
     points, places = np.unique(points, return_inverse=True)
     barrier = max(barrier, points[0])
@@ -177,11 +180,17 @@ class _Reflected(Inversion):
         return found._replace(fixed_error=found.fixed_error + noise.real.sum() + ALIASING)
 
     def _multiples(self, cells: int) -> ComplexArray:
-        """Rows of :math:`h'(b) e^{\\Phi b} / (\\kappa' W'(b))`, its top octave and its noise."""
+        """Rows of :math:`h'(b) e^{\\Phi b} / (\\kappa' W'(b))`, its top octave and its noise.
+
+        Both slopes are steep at zero, which would drown a low barrier in rounding. That part is
+        the transform ``1 / speed``, and we invert it exactly.
+        """
         discounts, barrier = self.discounts, np.array([self.barrier])
         q, root, outgo, slope = discounts.q, discounts.root, discounts.outgo, discounts.slope
         line = self.line(self.margin * self.barrier, cells)
         s, premium = line.s, self.model.premium_rate
+        half_variance = self.model.volatility**2 / 2
+        speed, jumps = premium + half_variance * s, s * line.claims_outgo
         full, top = filters(len(s))
         terms = (np.array([full, top, 1j * top]) * np.exp(s * self.barrier) / line.contour.period).T
 
@@ -192,28 +201,34 @@ class _Reflected(Inversion):
             transform, kinks = line.kinks(barrier, q.imag.max() / 2, slope)
             return (kinks * [1, 0, 0] - 2 * (transform @ terms).real)[:, None]
 
-        columns = np.hstack([terms * s[:, None], terms * (s * line.outgo)[:, None], terms[:, :1]])
-        sums = -cauchy_sums(q, line.exponent, columns)
+        columns = [terms * (factor / speed)[:, None] for factor in (1, jumps, half_variance * s)]
+        sums = both_halves(-cauchy_sums(q, line.exponent, np.hstack([*columns, terms[:, :1]])))
+        of_one, of_jumps, of_noise, scale = np.split(sums, [3, 6, 9])
         pole = both_halves(-cauchy_sums(root, s, terms))
         of_scale = missed(False)
-        of_slope = missed(True) + 2 * q / (premium or math.inf) * of_scale
-        free = (
-            both_halves(sums[3:6] - outgo * sums[:3]) + q * of_scale - (premium + outgo) * of_slope
-        )
+        of_jumps += missed(True) + 2 * q / (premium or math.inf) * of_scale
+        if half_variance:
+            of_jumps[0] += math.exp(-premium * self.barrier / half_variance) / half_variance
+        free = q * (of_noise - outgo * of_one - of_jumps / root + of_scale)
         damping = np.exp(-root * self.barrier)
-        rising = damping * (slope * (both_halves(sums[:3]) + of_slope) - root * pole)
+        rising = damping * (slope * (q * of_one + of_jumps) - root * pole)
         rising[0] += root
         multiple = free[0] / rising[0]
 
-        # Rounding: the transform of r has a double zero over zero at each root.
-        level = np.abs(1 + damping * (slope * both_halves(sums[6]) - pole[0]))[:LOW]
-        sizes = np.abs(terms[:LOW, :1] * s[:LOW, None])
-        gaps = np.abs(line.exponent[:LOW, None] - q[:LOW])
-        of_rising = (
-            EPSILON * np.abs(s[:LOW, None]) * (premium + np.abs(line.outgo[:LOW, None])) / gaps**2
+        # Rounding: both transforms are zero over zero at each root.
+        s, speed, jumps, kappa, line_outgo, term = (
+            part[:LOW, None] for part in (s, speed, jumps, line.exponent, line.outgo, terms[:, 0])
         )
-        spread = self.rounding(line) + of_rising * np.abs(multiple * damping * slope)[:LOW]
+        gaps = np.abs(kappa - q[:LOW])
+        condition = 1 + np.abs(s) * (premium + np.abs(line_outgo)) / gaps
+        parts = q[:LOW] * np.array(
+            np.broadcast_arrays(half_variance * s, -outgo[:LOW], -jumps / root[:LOW])
+        )
+        of_rising = np.abs((q[:LOW] + jumps) * (multiple * damping * slope)[:LOW])
+        spread = np.abs(parts).sum(axis=0) + condition * (np.abs(parts.sum(axis=0)) + of_rising)
+        level = np.abs((1 + damping * (slope * scale[0] - pole[0])) / rising[0])
         noise = np.zeros(len(q))
-        noise[:LOW] = 4 * np.linalg.norm(sizes * spread, axis=0) * level / np.abs(rising[0, :LOW])
+        noise[:LOW] = np.linalg.norm(np.abs(term / speed) * spread / gaps, axis=0)
+        noise *= 4 * EPSILON * level
         doubts = (free[1:] - multiple * rising[1:]) / rising[0]
         return np.array([multiple, *doubts, noise * np.abs(discounts.weights[:, 0])])

@@ -43,7 +43,8 @@ class CapitalLine:
             if piece.any() and (decay := self.contour.abscissa * reach * index) > -700:
                 quarter_turns = np.array([1, -1j, -1, 1j])[index * np.arange(len(self.s)) % 4]
                 tail += self.contour.transform(piece * math.exp(-decay)) * quarter_turns
-        self.outgo = model.volatility**2 / 2 * self.s - model.claim_rate * tail
+        self.claims_outgo = model.claim_rate * tail
+        self.outgo = model.volatility**2 / 2 * self.s - self.claims_outgo
         self.exponent = self.s * (model.premium_rate + self.outgo)
 
     def invert(
@@ -113,7 +114,9 @@ class Roots:
 
     def __init__(self, model: RiskModel, abscissa: float) -> None:
         self._model, self._real = model, growth_rate(model, abscissa)
-        outgo, slope = self._outgo_and_slope(np.array([self._real + 0j]), *self._grid(self._real))
+        # A grid is good to only 3e-12 at its farthest point, and this root weighs the most.
+        grid = self._grid(4 * self._real)
+        outgo, slope = self._outgo_and_slope(np.array([self._real + 0j]), *grid)
         self._found = np.array([[self._real], outgo, slope])
 
     def at(self, q: ComplexArray) -> ComplexArray:

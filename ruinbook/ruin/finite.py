@@ -33,7 +33,8 @@ def finite_ruin(
     With no ``tol`` the aim is 1e-8. Small probabilities of light-tailed claims are worked again
     for their ``digits``, unless a coarser ``tol`` asks for speed.
     """
-    check_limits(model, capitals, horizon)
+    check_capitals(capitals)
+    check_horizon(model, horizon)
     if capitals.size == 0 or (model.claims.upper == 0 and model.volatility == 0):
         return Estimate(np.zeros_like(capitals), 0.0, "there are no claims", "bound")
     points, places = np.unique(
@@ -90,13 +91,20 @@ def finite_ruin(
     return Estimate(value, error, " and ".join(np.unique(methods)))
 
 
-def check_limits(model: RiskModel, capitals: Array, horizon: float) -> None:
-    """Refuse at once what would take minutes, or lose every digit."""
+def check_capitals(capitals: Array) -> None:
+    """Refuse at once more capitals, or larger ones, than the solvers can take."""
     if capitals.size > MOST_CAPITALS:
         raise ValueError(
-            f"capital may hold {MOST_CAPITALS:,} amounts with a horizon, not {capitals.size:,}"
+            f"capital may hold {MOST_CAPITALS:,} amounts with a horizon or a barrier, "
+            f"not {capitals.size:,}"
         )
-    checks.number("a finite capital with a horizon", capitals.max(), at_most=LARGEST_AMOUNT)
+    checks.number(
+        "a finite capital with a horizon", capitals.max(initial=0), at_most=LARGEST_AMOUNT
+    )
+
+
+def check_horizon(model: RiskModel, horizon: float) -> None:
+    """Refuse a horizon over which rounding would take every digit."""
     shortest, longest = (count / model.claim_rate for count in EXPECTED_CLAIMS)
     if not shortest <= horizon <= longest:
         raise ValueError(

@@ -47,7 +47,7 @@ class Ripples:
         # The lattice shrinks a cosine: by the squared angle over 12 on average, and over 8 at most.
         blur, least = (masses.sum() - cosines / (1 - angles**2 / part) for part in (12, 8))
         dips = 1 + np.flatnonzero((blur[1:-1] < blur[:-2]) & (blur[1:-1] <= blur[2:]))
-        dips = dips[least[dips] < 0.9]
+        dips = dips[masses.sum() - least[dips] > 0.1]
         # A dip within an octave above one as deep cannot hide: the series sees that one instead.
         octave_below = (dips < dips[:, None]) & (dips > 0.45 * dips[:, None])
         shown = (octave_below & (blur[dips] <= 1.05 * blur[dips, None])).any(axis=1)

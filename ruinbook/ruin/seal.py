@@ -19,10 +19,11 @@ from ruinbook.numerics.panels import Array
 from ruinbook.ruin.ripples import common_span
 
 METHOD = "Seal's formula on a lattice"
-FEWEST_CELLS, MOST_CELLS = 512, 2**20
+FEWEST_CELLS, MOST_CELLS = 512, 2**18
 COARSER = (0.73, 0.53, 0.41)  # unrelated steps, so that errors at a kink do not repeat
 _DIRECT = 256  # up to this length a plain convolution is about as quick as an FFT
 _LOOP_WORK = 5000  # the cost of one turn of the loop, however short the lattice
+_CAUTION = 8.0  # at a kink even unrelated lattices can share most of their error
 _ROUNDING = 2e-13  # for each claim counted
 
 
@@ -61,7 +62,7 @@ def seal_ruin(
         _on_lattice(model, capitals, horizon, h, claims.lattice(h, int(reach / h) + 2), counts)
         for h in steps
     )
-    return best, 2 * np.abs(best - np.array(others)).max(axis=0) + _ROUNDING * counts
+    return best, _CAUTION * np.abs(best - np.array(others)).max(axis=0) + _ROUNDING * counts
 
 
 def _on_own_lattice(model: RiskModel, capitals: Array, horizon: float) -> tuple[Array, Array]:
@@ -114,6 +115,7 @@ def _on_lattice(
     size = fft.next_fast_len(cells + masses.size, real=True)
     spectrum = fft.rfft(masses, size)
     missing = 1 - masses.sum() if masses.sum() < 1 - 1e-13 else 0.0
+    floor = -700.0 if masses.size <= _DIRECT else -200.0  # subnormal numbers are slow
     total, overflow = np.zeros(cells), 0.0  # the law of the sum of `count` claims
     total[0] = 1.0
     ends_below, at_zero, survives = np.zeros(start.shape), *np.zeros((2, *after.shape))
@@ -122,7 +124,7 @@ def _on_lattice(
         shortfall = np.cumsum(cdf) - cdf  # E(j - total)^+
         tail = np.cumsum(np.append(overflow, total[:0:-1]))[::-1]
         log_factorial = math.lgamma(count + 1)
-        chances = np.exp(np.maximum(count * log_means - means - log_factorial, -700.0))
+        chances = np.exp(np.maximum(count * log_means - means - log_factorial, floor))
         ends_below += math.exp(count * math.log(expected) - expected - log_factorial) * tail[last]
         at_zero += chances[0] * total[crossed]
         survives += chances[1] * (shortfall[below] + remainder * cdf[below])

@@ -41,21 +41,33 @@ def smooth_case(rng):
     return law, rates, capital, horizon, terms
 
 
-def model_of(law, rates):
-    return rb.RiskModel(law.claims, rates[0], rates[1], volatility=rates[2])
-
-
 def smooth(rng):
     law, rates, capital, horizon, terms = smooth_case(rng)
-    found = rb.ruin_probability(model_of(law, rates), capital, horizon)
+    found = rb.ruin_probability(exact.model(law, rates), capital, horizon)
     return found, *law.ruin(rates, capital, horizon, terms=terms)
 
 
 def smooth_under_a_barrier(rng):
     law, rates, capital, horizon, terms = smooth_case(rng)
     barrier = capital * rng.choice([1, spread(rng, 1, 20)])
-    found = rb.barrier_ruin_probability(model_of(law, rates), capital, barrier, horizon)
+    found = rb.barrier_ruin_probability(exact.model(law, rates), capital, barrier, horizon)
     return found, *law.ruin(rates, capital, horizon, barrier, terms)
+
+
+def far_from_a_claim(rng):
+    """Where rounding rules: very many claims at a nearly fair premium, or a very low barrier."""
+    law, rate = exact.ErlangMixture((1.0, int(rng.integers(1, 3)), spread(rng, 1e-3, 1e7))), 3.0
+    many = rng.random() < 0.7
+    count = spread(rng, 1e3, 1e11) if many else spread(rng, 0.01, 10)
+    premium = rate * law.mean * (1 + rng.uniform(-0.9, 3) / max(count, 1) ** 0.5)
+    rates = rate, premium, law.mean * spread(rng, 1e-6, 10) * rng.integers(2)
+    capital = law.mean * (count**0.5 * spread(rng, 0.01, 3) if many else spread(rng, 1e-9, 0.1))
+    model, horizon = exact.model(law, rates), count / rate
+    if rng.random() < 0.4:
+        return rb.ruin_probability(model, capital, horizon), *law.ruin(rates, capital, horizon)
+    barrier = capital * rng.choice([1, spread(rng, 1, 5)])
+    found = rb.barrier_ruin_probability(model, capital, barrier, horizon)
+    return found, *law.ruin(rates, capital, horizon, barrier)
 
 
 def rough(rng):
@@ -80,7 +92,7 @@ def rough(rng):
         capital = kink * round(capital / kink) * near
     if rng.random() < 0.3:
         horizon = (kink * (2 + (capital + premium * horizon) // kink) - capital) / premium * near
-    found = rb.ruin_probability(model_of(law, rates), capital, horizon)
+    found = rb.ruin_probability(exact.model(law, rates), capital, horizon)
     return found, *law.ruin(rates, capital, horizon)
 
 
@@ -104,14 +116,14 @@ def grid_case(rng):
 def heavy_or_capped(rng):
     law, rates, capital = grid_case(rng)
     horizon = rng.integers(1, 3 if rates[2] else 20) / rates[1]
-    found = rb.ruin_probability(model_of(law, rates), capital, horizon)
+    found = rb.ruin_probability(exact.model(law, rates), capital, horizon)
     return found, *law.ruin(rates, capital, horizon)
 
 
 def rough_under_a_barrier(rng):
     law, rates, capital = grid_case(rng)
     barrier, horizon = max(capital + rng.integers(8), 1), round(spread(rng, 1, 300)) / rates[1]
-    found = rb.barrier_ruin_probability(model_of(law, rates), capital, barrier, horizon)
+    found = rb.barrier_ruin_probability(exact.model(law, rates), capital, barrier, horizon)
     return found, *law.ruin(rates, capital, horizon, barrier)
 
 
@@ -123,7 +135,7 @@ def tiny(rng):
     horizon, depth = spread(rng, 1e-2, 1e3) / rate, spread(rng, 10, 200)
     swing = np.hypot(volatility, law.mean * rate**0.5) * horizon**0.5
     capital = max(rate * law.mean - premium, 0) * horizon + unit * depth + swing * depth**0.5
-    found = rb.ruin_probability(model_of(law, rates), capital, horizon)
+    found = rb.ruin_probability(exact.model(law, rates), capital, horizon)
     damping = 30 - int(np.log(found.value))
     terms = 36 + damping + int(3 * max(rate * law.mean - premium, 0) * horizon / swing)
     return found, *law.ruin(rates, capital, horizon, terms=terms, damping=damping)
@@ -135,7 +147,7 @@ def tiny_and_capped(rng):
     law, rate = exact.OnAGrid(claims, retention=retention), spread(rng, 1e-2, 1e3)
     rates = rate, rate * law.claims.mean() * spread(rng, 0.7, 3), 0
     capital, horizon = rng.integers(6 * retention, 10 * retention), rng.integers(3, 12) / rates[1]
-    found = rb.ruin_probability(model_of(law, rates), capital, horizon)
+    found = rb.ruin_probability(exact.model(law, rates), capital, horizon)
     return found, *law.ruin(rates, capital, horizon, splits=(3, 4, 5, 6, 8, 10))
 
 
@@ -144,9 +156,10 @@ def mean_time(rng):
         law, rates, capital, _, _ = smooth_case(rng)
         rate, premium, volatility = rates
         if premium > rate * law.mean:  # keep the time from overflowing
-            capital = min(capital, 20 / rb.adjustment_coefficient(model_of(law, rates)))
+            capital = min(capital, 20 / rb.adjustment_coefficient(exact.model(law, rates)))
+        capital *= rng.choice([1, 1, spread(rng, 1e-6, 1)])
         barrier = capital * rng.choice([1, spread(rng, 1, 10)])
-        found = rb.mean_time_to_ruin(model_of(law, rates), capital, barrier)
+        found = rb.mean_time_to_ruin(exact.model(law, rates), capital, barrier)
         return found, law.mean_time(rates, capital, barrier), 0.0
     kink = spread(rng, 0.7, 3)
     law = [
@@ -173,6 +186,7 @@ def mean_time(rng):
 # Nine reported errors in ten must be below these.
 USUAL_ERRORS = {
     smooth: 1e-7,
+    far_from_a_claim: 1e-7,
     rough: 1e-6,
     heavy_or_capped: 1e-6,
     smooth_under_a_barrier: 1e-7,
