@@ -17,10 +17,11 @@ import numpy as np
 from ruinbook.model.claims import Claims
 from ruinbook.model.risk_model import RiskModel
 from ruinbook.numerics.fourier import ALIASING, CELLS_PER_GAP, ComplexArray, Contour, bands
-from ruinbook.numerics.panels import Array, Function, gauss_rule
+from ruinbook.numerics.panels import CELL_NODES, Array, Function, gauss_rule
 
 MOST_CELLS = 2**17
 DETAIL = 4
+_STEEPEST = 2000.0  # no probability above 1e-300 needs more tilt than this over one grid
 WIDEST_BAND = 10.4
 METHOD = "filtered Fourier series of the scale function"
 
@@ -70,9 +71,26 @@ class Renewal(ABC):
     def series(self, contour: Contour, tail: Array) -> Series:
         """The transform on ``contour``, given the cell weights of the claims' tail."""
 
-    @abstractmethod
     def growth(self, reach: float) -> float:
-        """A rate of growth that the function does not exceed on ``[0, reach]``."""
+        """A rate of growth that the function does not exceed on ``[0, reach]``.
+
+        By default, minus the adjustment coefficient of the model with each deficit capped at
+        ``reach``. That model has the same ruin probabilities below ``reach``, and a coefficient
+        however heavy the tail. Tilting by it keeps the relative accuracy of tiny probabilities.
+        """
+        model, cells = self.model, 512
+        rate = model.claim_rate / model.premium_rate  # free of units, so that nothing overflows
+        weights = rate * model.claims.cell_weights(reach / cells, cells)
+        beyond = rate * float(model.claims.stop_loss(reach))
+        used = weights.sum(axis=1) > 0
+        places = (np.flatnonzero(used)[:, None] + CELL_NODES) / cells
+        low, high = 0.0, _STEEPEST
+        while high - low > 0.02:
+            tilt = (low + high) / 2
+            outgo = np.sum(weights[used] * np.expm1(np.minimum(tilt * places, 700)))
+            outgo += beyond * math.expm1(min(tilt, 700)) + self.layer * tilt / reach
+            low, high = (tilt, high) if outgo < model.drift / model.premium_rate else (low, tilt)
+        return -low / reach
 
     @abstractmethod
     def wanted(self, x: Array, value: Array) -> Array:

@@ -59,17 +59,15 @@ class _Scale(Renewal):
         size = model.premium_rate / 4 + self.grid_rounding(contour) + abs(drift) + np.abs(spread)
         return exponent, (np.abs(s) * size + self.discount) / np.abs(exponent), stop_loss
 
-    def stop_loss_term(self, tail: Array, transform: ComplexArray) -> RoughTerm:
+    def stop_loss_term(self, contour: Contour, transform: ComplexArray) -> RoughTerm:
         """The kinks that one claim puts in W."""
-        claims = self.model.claims
+        capped = self.model.claims.retained(1.0, contour.reach)
         factor = -self.model.claim_rate / self.model.premium_rate**2
-        return RoughTerm(
-            factor, claims, lambda x: tail.sum() - claims.limited_mean(x), transform, 2
-        )
+        return RoughTerm(factor, self.model.claims, capped.stop_loss, transform, 2)
 
     def series(self, contour: Contour, tail: Array) -> Series:
         exponent, condition, stop_loss = self.exponent(contour, tail)
-        return Series(1 / exponent, condition, lambda: [self.stop_loss_term(tail, stop_loss)])
+        return Series(1 / exponent, condition, lambda: [self.stop_loss_term(contour, stop_loss)])
 
     def growth(self, reach: float) -> float:
         return self.tilt
@@ -104,7 +102,7 @@ class _Slope(_Scale):
         def rough_terms() -> list[RoughTerm]:
             # W' jumps at each atom, and has kinks at the atoms and at sums of two.
             rate, premium, claims = model.claim_rate, model.premium_rate, model.claims
-            kinks = self.stop_loss_term(tail, stop_loss)
+            kinks = self.stop_loss_term(contour, stop_loss)
             terms = [
                 RoughTerm(rate / premium**2, claims, claims.sf, tail_transform, 2),
                 kinks._replace(
@@ -125,6 +123,34 @@ class _Slope(_Scale):
             return terms
 
         return Series(values, condition + 1, rough_terms)
+
+    def growth(self, reach: float) -> float:
+        # With many claims to a unit of discounting, W' falls far below W'(0) and would drown in
+        # rounding. A contour left of the pole at Phi keeps its digits; _pass adds the residue.
+        model = self.model
+        if 0 < self.tilt * model.premium_rate**2 < 0.03 * model.claim_rate * model.drift:
+            with np.errstate(over="ignore"):
+                decay = -Renewal.growth(self, reach)
+            if decay * reach > 9:
+                return -min(decay, 60 / reach)
+        return self.tilt
+
+    def _pass(self, contour: Contour, x: Array, refined: bool) -> tuple[Array, Array, Array]:
+        value, error, curable = super()._pass(contour, x, refined)
+        if contour.growth >= 0:
+            return value, error, curable
+        model = self.model
+        capped = model.claims.retained(1.0, contour.reach)
+        rate, premium, volatility = model.claim_rate, model.premium_rate, model.volatility
+        root = growth_rate(RiskModel(capped, rate, premium, volatility=volatility), self.discount)
+        end = min(contour.reach, 45 / root)
+        y, weights = capped.quadrature(0, end, np.linspace(0, end, 6))
+        bend = volatility**2 / 2 + rate * weights @ (y * np.exp(-root * y))
+        slope = self.discount / root + root * bend  # of kappa at its root
+        periods = -math.expm1((contour.abscissa - root) * contour.period)
+        residue = root / slope / periods * np.exp((root - self.tilt) * x)
+        doubt = 2 * (capped.accuracy + EPSILON) * premium / slope * (1 + root * x)
+        return value + residue, error + residue * doubt, curable
 
     def boundary_layer(self, x: Array) -> Array:
         if self.model.volatility == 0:

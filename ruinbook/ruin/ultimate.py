@@ -8,7 +8,7 @@ import numpy as np
 from ruinbook.estimate import Estimate
 from ruinbook.model.risk_model import RiskModel
 from ruinbook.numerics.fourier import ALIASING, CELLS_PER_GAP, Contour
-from ruinbook.numerics.panels import CELL_NODES, EPSILON, Array
+from ruinbook.numerics.panels import EPSILON, Array
 from ruinbook.ruin.renewal import (
     DETAIL,
     METHOD,
@@ -21,7 +21,6 @@ from ruinbook.ruin.renewal import (
 
 RELATIVE_AIM = 4e-7  # six significant digits, unless the tolerance is looser than the default
 _UNIT = Contour(1.0, CELLS_PER_GAP / DETAIL * (WIDEST_BAND + 1), detail=DETAIL)
-_STEEPEST = 2000.0  # no probability above 1e-300 needs more tilt than this over one grid
 
 
 class _Ruin(Renewal):
@@ -68,25 +67,6 @@ class _Ruin(Renewal):
             found = _UNIT.invert(ruin[row] / _UNIT.s, x / reach, conditions[row])
             unseen = self.unseen_kinks(x, _UNIT.s[-1].imag / reach, 0.0, subtracted=False)
             yield found.value, found.truncation + found.rounding + (ALIASING + unseen)
-
-    def growth(self, reach: float) -> float:
-        """Minus the adjustment coefficient of the model with each deficit capped at ``reach``.
-
-        That model has the same ruin probabilities below ``reach``, and it has a coefficient
-        however heavy the tail. Tilting by it keeps the relative accuracy of tiny probabilities.
-        """
-        model, cells = self.model, 512
-        weights = model.claim_rate * model.claims.cell_weights(reach / cells, cells)
-        beyond = model.claim_rate * float(model.claims.stop_loss(reach))
-        used = weights.sum(axis=1) > 0
-        places = (np.flatnonzero(used)[:, None] + CELL_NODES) / cells
-        low, high = 0.0, _STEEPEST
-        while high - low > 0.02:
-            tilt = (low + high) / 2
-            outgo = np.sum(weights[used] * np.expm1(np.minimum(tilt * places, 700)))
-            outgo += beyond * math.expm1(min(tilt, 700)) + model.volatility**2 / 2 * tilt / reach
-            low, high = (tilt, high) if outgo < self.drift else (low, tilt)
-        return -low / reach
 
     def wanted(self, x: Array, value: Array) -> Array:
         relative = min(max(RELATIVE_AIM, 40 * self.tol), 0.1)

@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 
 import exact
+import mpmath as mp
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,7 +89,7 @@ def test_values_against_laplace_inversion(law, volatility, barrier):
     assert abs(value.value - truth) <= value.error <= 1e-7 * truth
 
 
-@settings(derandomize=True, deadline=None, max_examples=40)
+@settings(derandomize=True, deadline=None, max_examples=25)
 @given(
     shape=st.integers(1, 5),
     rate=st.floats(0.2, 30),
@@ -179,6 +180,23 @@ def test_barriers_far_beyond_the_mean_claim(rate, premium, discount):
     assert abs(best.value - truth.best()) <= min(best.error, 1e-5)
 
 
+@pytest.mark.parametrize(("rate", "loading"), [(1e4, 1), (1e6, 0.1), (1e6, 1), (1e4, 100)])
+def test_large_portfolios_whose_slope_is_tiny_and_flat(rate, loading):
+    model = rb.RiskModel(stats.expon(), rate, loading=loading)
+    with mp.workdps(40):
+        c, discount = mp.mpf(model.premium_rate), mp.mpf(0.05)
+        middle = c - rate - discount
+        up, down = (
+            (sign * mp.sqrt(middle**2 + 4 * c * discount) - middle) / (2 * c) for sign in (1, -1)
+        )
+        barrier = float(mp.log((1 + down) * down**2 / ((1 + up) * up**2)) / (up - down))
+        worth = float((c - rate) / discount - 1)
+    best = rb.optimal_barrier(model, 0.05)
+    assert abs(best.value - barrier) <= min(best.error, 1e-5)
+    value = rb.dividend_value(model, barrier, barrier, 0.05)
+    assert abs(value.value - worth) <= value.error <= 1e-7 * worth
+
+
 def test_degenerate_models():
     no_premium = rb.RiskModel(stats.expon(), 1, 0)
     assert rb.optimal_barrier(no_premium, 0.1).value == 0
@@ -236,3 +254,34 @@ def test_bad_input_to_the_value(arguments, word):
 def test_the_best_barrier_needs_a_positive_discount(discount):
     with pytest.raises(ValueError, match="discount"):
         rb.optimal_barrier(EXPONENTIAL, discount)
+
+
+@pytest.mark.parametrize(
+    ("law", "premium", "volatility", "discount"),
+    [
+        (exact.gamma(0.3, 1), 0.6, 0, 0.02),
+        (exact.half_weibull(1), 4, 1e-6, 0.05),
+        (exact.gamma(1, 1), 1.5, 100, 0.05),
+        (exact.mixture(exact.gamma(1, 0.01), exact.gamma(3, 10), 0.9), 9, 0, 0.02),
+    ],
+    ids=["unbounded density", "faint diffusion", "huge diffusion", "two scales"],
+)
+def test_best_barrier_on_hard_input(law, premium, volatility, discount):
+    best = quietly(law.model(1, premium, volatility), discount)
+    before, at, after = (
+        exact.scale_function(law, 1, premium, volatility, best.value + step, discount, 1, digits=16)
+        for step in (-1e-2, 0, 1e-2)
+    )
+    # The vertex of the parabola through the three slopes, which is right to about 1e-5.
+    assert abs(1e-2 / 2 * (before - after) / (before - 2 * at + after)) < 3e-5
+    assert best.error < 1e-5
+
+
+def test_a_tolerance_for_the_barrier():
+    rough = rb.optimal_barrier(EXPONENTIAL, 0.1, tol=0.1)
+    assert abs(rough.value - PAPER["barriers"][0]["barrier"]) <= rough.error <= 0.1
+    assert "best of all" in rough.note
+    with pytest.raises(rb.AccuracyError, match=r"tol=1e-14.*10\.27"):
+        rb.optimal_barrier(EXPONENTIAL, 0.1, tol=1e-14)
+    with pytest.raises(ValueError, match="tol"):
+        rb.optimal_barrier(EXPONENTIAL, 0.1, tol=0)

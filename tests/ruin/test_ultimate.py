@@ -247,3 +247,12 @@ def test_units_do_not_matter(family, shape, volatility, log_money, log_time):
 
     one, other = solve(1, 1), solve(10**log_money, 10**log_time)
     assert np.all(np.abs(one.value - other.value) <= one.error + other.error)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_huge_unit_of_money_does_not_overflow_the_tilt():
+    def ruin(unit):
+        model = rb.RiskModel(rb.Empirical(unit * np.array([1, 2.5, 70])), 200, loading=0.5)
+        return rb.ruin_probability(model, 3000 * unit).value
+
+    assert ruin(1e15) == pytest.approx(ruin(1), rel=1e-6, abs=0)
