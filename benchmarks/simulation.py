@@ -19,14 +19,18 @@ CASES = {
     "exponential, diffusion": (rb.RiskModel(stats.expon(), 10, loading=0.2, volatility=1), 10),
     "Pareto": (rb.RiskModel(stats.lomax(3, scale=2), claim_rate=10, loading=0.2), 10),
     "lognormal": (rb.RiskModel(stats.lognorm(1), claim_rate=10, loading=0.2), 10),
+    "exponential, no horizon": (rb.RiskModel(stats.expon(), 10, loading=0.2), math.inf),
 }
 
 
-def draw_only(model: rb.RiskModel) -> None:
+def draw_only(model: rb.RiskModel, horizon: float) -> None:
     """Draw what the simulation draws for each claim, and do nothing with it."""
     generator = np.random.default_rng(1)
     for _ in range(math.ceil(CLAIMS / BUFFER)):
         model.claims.rvs(BUFFER, generator)
+        if horizon == math.inf:  # a drop to a record low, and whether it comes
+            generator.random(BUFFER)
+            continue
         generator.standard_exponential(BUFFER)
         if model.volatility > 0:
             generator.standard_normal(BUFFER)
@@ -39,9 +43,10 @@ def main() -> None:
     print(f"{'':24}{'drawing':>9}{'1 thread':>10}{'ratio':>7}", end="")
     print(f"{f'{threads} threads':>11}{'gain':>6}{'memory':>9}")
     for name, (model, horizon) in CASES.items():
-        paths = round(CLAIMS / (model.claim_rate * horizon + 1))
+        draws = model.claim_rate * horizon if horizon < math.inf else 1 / model.loading
+        paths = round(CLAIMS / (draws + 1))
         simulate = partial(rb.simulate_ruin, model, [0, 5, 10], horizon, paths, rng=1)
-        drawing = best_time(partial(draw_only, model))
+        drawing = best_time(partial(draw_only, model, horizon))
         numba.set_num_threads(1)
         alone = best_time(simulate)
         numba.set_num_threads(threads)

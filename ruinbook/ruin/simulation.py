@@ -17,6 +17,7 @@ from ruinbook.ruin.monte_carlo import Seed, as_generator, drift_and_dip, frequen
 # Columns of a path's state. The surplus is measured from the capital, so it starts at zero.
 _LOWEST, _SURPLUS, _TIME = range(3)
 _ABYSS = -sys.float_info.max  # a claim can overflow, and zero times infinity is NaN
+_GUIDES = 2**13  # entries in the table that says where to start looking for a rectangle
 
 
 def simulate_ruin(
@@ -159,15 +160,17 @@ def _record_to_record(
     another_record: float,
     mean_creep: float,
 ) -> int:
+    lowest = states[path, _LOWEST]
     for drop in drops:
         if mean_creep > 0:  # the diffusion lowers the record a little before any claim does
-            states[path, _LOWEST] -= mean_creep * generator.standard_exponential()
-        if generator.random() < another_record:
-            states[path, _LOWEST] -= drop
-        else:
-            path += 1
-            if path == len(states):
-                break
+            lowest -= mean_creep * generator.standard_exponential()
+        goes_on = generator.random() < another_record
+        states[path, _LOWEST] = lowest
+        path += not goes_on
+        if path == len(states):
+            return path
+        lowest = goes_on * max(lowest - drop, _ABYSS)
+    states[path, _LOWEST] = lowest
     return path
 
 
@@ -185,18 +188,39 @@ def _ladder_heights(
     low, high = 1e-3 * mean, max(1e6 * mean, largest_capital)
     stairs = math.ceil(16 * (math.log2(high) - math.log2(low)))
     edges = np.append(0.0, np.geomspace(low, high, stairs))
-    heights, widths = claims.sf(edges), np.diff(edges)
-    areas = np.cumsum(heights[:-1] * widths)
-    whole_area = areas[-1] + float(claims.stop_loss(high))
+    heights, widths = np.minimum.accumulate(claims.sf(edges)), np.diff(edges)
+    # Rectangles: the part of each stair that lies under sf, all that is beyond, and each top.
+    lefts = np.concatenate([edges[:-1], [np.inf], edges[:-1]])
+    spans = np.concatenate([widths, [1.0], widths])
+    areas = spans * np.concatenate([heights[1:], [claims.stop_loss(high)], -np.diff(heights)])
+    shares = np.append(0.0, np.cumsum(areas))
+    shares /= shares[-1]
+    guide = np.searchsorted(shares, np.arange(_GUIDES) / _GUIDES, side="right") - 1
 
     def draw(size: int, generator: np.random.Generator) -> np.ndarray:
-        stair = np.searchsorted(areas, whole_area * generator.random(size), side="right")
-        beyond = stair == stairs
-        stair[beyond] = 0
-        drops = edges[stair] + widths[stair] * generator.random(size)
-        level = heights[stair] * generator.random(size)
-        keep = beyond | (level <= heights[stair + 1])
-        keep[~keep] = level[~keep] < claims.sf(drops[~keep])
-        return np.where(beyond, np.inf, drops)[keep]
+        drops = generator.random(size)
+        tops = np.flatnonzero(drops >= shares[stairs + 1])
+        _spread(drops, shares, lefts, spans, guide)
+        stair = np.searchsorted(edges[1:-1], drops[tops], side="right")
+        level = generator.uniform(heights[stair + 1], heights[stair])
+        rejected = tops[level >= claims.sf(drops[tops])]
+        # Fill the holes from the end, which is quicker than closing them up.
+        size -= len(rejected)
+        drops[rejected[rejected < size]] = np.delete(
+            drops[size:], rejected[rejected >= size] - size
+        )
+        return drops[:size]
 
     return draw
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _spread(
+    points: np.ndarray, shares: np.ndarray, lefts: np.ndarray, spans: np.ndarray, guide: np.ndarray
+) -> None:
+    """Move uniform points on [0, 1) to rectangles, given the running share of their areas."""
+    for i, point in enumerate(points):
+        j = guide[int(point * len(guide))]
+        while shares[j + 1] <= point:
+            j += 1
+        points[i] = lefts[j] + spans[j] * (point - shares[j]) / (shares[j + 1] - shares[j])

@@ -8,6 +8,7 @@ from scipy import stats
 
 import ruinbook as rb
 from ruinbook.ruin.monte_carlo import average
+from ruinbook.ruin.simulation import _ladder_heights
 
 EXPONENTIAL = rb.RiskModel(stats.expon(scale=2), claim_rate=2, premium_rate=6)
 PERTURBED = rb.RiskModel(stats.expon(scale=2), claim_rate=2, premium_rate=6, volatility=3)
@@ -64,6 +65,17 @@ def test_constant_claims_with_no_horizon_match_the_closed_form():
     model = rb.RiskModel(rb.Empirical([1.0]), claim_rate=1, premium_rate=2)
     psi = rb.simulate_ruin(model, [0.5, 1], paths=10**6, rng=6)
     assert_covers(psi, 1 - np.exp([0.25, 0.5]) / 2)
+
+
+@pytest.mark.parametrize("claims", [stats.lomax(1.5), stats.uniform(1, 2), rb.Empirical([1, 1.03])])
+def test_drops_follow_the_integrated_tail(claims):
+    claims = rb.RiskModel(claims, claim_rate=1, loading=1).claims
+    draw, generator = _ladder_heights(claims, 1.0), np.random.default_rng(1)
+    drops = np.concatenate([draw(size, generator) for size in [1] * 200 + [10**6]])
+    edges = np.append(np.linspace(0, 1.03, 200), np.inf)
+    below = np.append(claims.limited_mean(edges[:-1]) / claims.mean(), 1)
+    expected, seen = len(drops) * np.diff(below), np.histogram(drops, edges)[0]
+    assert np.all(np.abs(seen - expected) <= 4.5 * np.sqrt(np.abs(expected)) + 1e-6)
 
 
 def test_drops_too_large_for_the_staircase_still_count():
