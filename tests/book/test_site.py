@@ -96,6 +96,7 @@ def test_a_download_is_plain_markdown(site, chapter):
     assert prose.startswith("# ") and "## Exercises" in prose
     markup = r"\{[\w:-]+\}`|(```|:::) ?\{|^\([\w-]+\)=|^:\w+:|Worked solutions"
     assert not re.search(markup, prose, re.MULTILINE)
+    assert "<svg" not in nbformat.writes(notebook), "JupyterLab would strip it and leave its text"
 
 
 @pytest.mark.parametrize("chapter", chapters())

@@ -14,8 +14,8 @@ from bookbuild.ledger import executed
 from bookbuild.markdown import Markdown
 
 NOTE = (
-    "*This chapter of* {title} *needs only the `ruinbook` package. Run all cells to make its "
-    "sliders move. If you change the parameters, the outputs follow; the verdict and the numbers "
+    "*This chapter of* {title} *needs only the `ruinbook` package. Run all cells to see its "
+    "sliders. If you change the parameters, the outputs follow; the verdict and the numbers "
     "in the text stay those of the book.*"
 )
 
@@ -31,6 +31,20 @@ def _flatten(node: nodes.Element) -> Iterator[nodes.Element]:
             yield from _flatten(child)
         elif isinstance(child, nodes.Element):
             yield child
+
+
+def _tidy(cell: nbformat.NotebookNode) -> None:
+    """Keep only what JupyterLab can use."""
+    tags = cell.metadata.get("tags", [])
+    cell.metadata = {"tags": ["parameters"]} if "parameters" in tags else {}
+    if {"hide-input", "remove-input"} & set(tags):
+        cell.metadata["jupyter"] = {"source_hidden": True}
+    for output in cell.get("outputs", []):
+        # JupyterLab strips the drawing from an output that it did not run itself.
+        if 'class="rb-slider"' in output.get("data", {}).get("text/html", ""):
+            output.data = {
+                "text/markdown": f"*Run the notebook for a slider.* {output.data['text/plain']}"
+            }
 
 
 def write_notebook(app: Sphinx, doctree: nodes.document, page: str) -> None:
@@ -62,8 +76,7 @@ def write_notebook(app: Sphinx, doctree: nodes.document, page: str) -> None:
             add_prose(caption)
     cells += waiting.values()
     for cell in cells:
-        tags = cell.metadata.get("tags", [])
-        cell.metadata = {"tags": ["parameters"]} if "parameters" in tags else {}
+        _tidy(cell)
     note = new_markdown_cell(NOTE.format(title=app.config.html_title))
     cells[1:1] = [note, *data_cells(source, Path(app.srcdir, "book"))]
     metadata = {key: source.metadata[key] for key in ("kernelspec", "language_info")}
