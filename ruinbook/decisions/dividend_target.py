@@ -16,6 +16,7 @@ from ruinbook.ruin.barrier import barrier_ruin_probability
 from ruinbook.ruin.probability import ruin_probability
 
 _RELATIVE_TOL = 1e-7
+_SMALLEST_TARGET = 1e-10
 
 
 def constrained_barrier(
@@ -37,7 +38,7 @@ def constrained_barrier(
     discount
         The force of interest :math:`\delta > 0`.
     target
-        The largest probability of ruin allowed, :math:`\varepsilon`.
+        The largest probability of ruin allowed, :math:`\varepsilon`: at least 1e-10.
     horizon
         The time :math:`T`. It must be finite, because ruin under a barrier is certain in the end.
 
@@ -64,7 +65,7 @@ def constrained_barrier(
     checks.instance("model", model, RiskModel)
     capital = checks.number("capital", capital, at_least=0)
     discount = checks.number("discount", discount, above=0)
-    target = checks.probability("target", target)
+    target = checks.number("target", target, at_least=_SMALLEST_TARGET, below=1)
     if checks.number("horizon", horizon, above=0, infinite=True) == np.inf:
         raise ValueError(
             "horizon must be finite, not inf: ruin is certain under every barrier, so none meets "
@@ -80,11 +81,13 @@ def constrained_barrier(
         refusal.lowest_probability = unavoidable
         raise refusal
 
+    loose = max(target / 100, 1e-8)
+
     @cache
     def ruin(barrier: float) -> Estimate:
         # Full accuracy can take a second, and is needed only close to the target.
         with suppress(AccuracyError):
-            rough = barrier_ruin_probability(model, capital, barrier, horizon, tol=target / 100)
+            rough = barrier_ruin_probability(model, capital, barrier, horizon, tol=loose)
             if rough.error < max(abs(rough.value - target) / 4, _RELATIVE_TOL * target):
                 return rough
         return barrier_ruin_probability(model, capital, barrier, horizon)

@@ -151,7 +151,7 @@ def optimal_barrier(model: RiskModel, discount: float, tol: float | None = None)
             f"tol={tol:g} cannot be reached for this model: the best barrier is {barrier:.10g} "
             f"with an error of {error:.1e}; pass a tol above that"
         )
-    if (fall := _later_fall(model, discount, barrier)) is not None:
+    if (fall := _later_fall(model, discount, barrier + error)) is not None:
         note = (
             f"The barrier {barrier:.6g} is the best barrier for any capital up to it, but W' falls "
             f"again near {fall:.4g}. With more capital a higher barrier, or a strategy that pays "

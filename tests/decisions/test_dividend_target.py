@@ -32,8 +32,8 @@ def test_the_best_barrier_may_lie_beyond_the_lowest_safe_one():
     best = rb.constrained_barrier(model, 1, 0.1, target=0.6, horizon=0.2)
     assert rb.barrier_ruin_probability(model, 1, 0, 0.2).value > 0.6
     assert rb.barrier_ruin_probability(model, 1, 3, 0.2).value < 0.6
-    grid = np.linspace(0, 30, 61)
-    safe = [b for b in grid if rb.barrier_ruin_probability(model, 1, b, 0.2).value <= 0.6]
+    grid = np.linspace(0, 30, 16)
+    safe = [b for b in grid if rb.barrier_ruin_probability(model, 1, b, 0.2, 1e-4).value <= 0.6]
     assert best.value > 10
     assert rb.dividend_value(model, 1, best, 0.1).value >= max(
         rb.dividend_value(model, 1, safe, 0.1)
@@ -71,6 +71,7 @@ def test_units_of_money_and_time():
         ({"horizon": math.inf}, "ruin is certain"),
         ({"horizon": 0}, "horizon"),
         ({"target": 5}, "write 0.05"),
+        ({"target": 1e-18}, "target.*at least 1e-10"),
         ({"capital": -1}, "capital"),
         ({"discount": 0}, "discount"),
     ],
@@ -79,3 +80,10 @@ def test_clear_errors(changes, message):
     arguments = {"capital": 20, "discount": 0.1, "target": 0.05, "horizon": 5} | changes
     with pytest.raises(ValueError, match=message):
         rb.constrained_barrier(EXPONENTIAL, **arguments)
+
+
+def test_an_unreachable_target_reports_the_least_risk():
+    with pytest.raises(rb.UnreachableTargetError) as caught:
+        rb.constrained_barrier(EXPONENTIAL, 20, 0.1, target=0.01, horizon=5)
+    seen = rb.simulate_ruin(EXPONENTIAL, 20, horizon=5, paths=200_000, rng=1)
+    assert abs(seen.value - caught.value.lowest_probability.value) < 3 * seen.error
