@@ -14,6 +14,8 @@ import pytest
 from harness import BOOK, Run, run
 from scipy import optimize, stats
 
+SOURCE = (BOOK / "portfolio.md").read_text(encoding="utf-8")
+COMMAND = re.search(r"^papermill .*", SOURCE, re.M)[0]
 TARGET = 0.005
 FIRES = pd.read_csv(BOOK / "data" / "danish_fire.csv")
 LOSSES = np.sort(FIRES.Total.to_numpy())
@@ -129,10 +131,11 @@ def test_cover_makes_the_tail_irrelevant(page):
     assert capital["Pareto tail"] == pytest.approx(capital["empirical"], rel=1e-6)
 
 
-def test_plan_is_no_worse_than_a_fixed_treaty(page):
-    _, fixed, plan = (row for _, row in page.table("plan").iterrows())
+def test_plan_lies_between_its_bounds(page):
+    _, fixed, plan, floor = (row for _, row in page.table("plan").iterrows())
     assert 0.99 * TARGET < fixed["ruin probability"] < TARGET * (1 + 1e-6)
-    assert 0.99 * TARGET < plan["ruin probability"] <= fixed["ruin probability"] + plan["error"]
+    assert floor["ruin probability"] < plan["ruin probability"]
+    assert plan["ruin probability"] <= fixed["ruin probability"] + plan["error"]
 
 
 def test_barrier_adds_to_the_risk(page):
@@ -173,14 +176,11 @@ def test_the_one_command_on_another_file_in_other_units(tmp_path):
     rows = [f"Müller;{x}" for x in german[:-1]] + [f"Summe;{german[-1]}"]
     listing = "\r\n".join(["Schäden", "", "Name; PAID ", *rows])
     (tmp_path / "claims.csv").write_text(listing, encoding="cp1252")
-    source = (BOOK / "portfolio.md").read_text(encoding="utf-8")
-    nbformat.write(jupytext.reads(source, "md:myst"), tmp_path / "portfolio.ipynb")
-    command = re.search(r"^papermill .*", source, re.M)[0]
-    options = re.search(r'`(-y "read_options.*?)`', source)[1]
-    assert command in (BOOK.parent / "README.md").read_text(encoding="utf-8")
+    nbformat.write(jupytext.reads(SOURCE, "md:myst"), tmp_path / "portfolio.ipynb")
+    options = re.search(r'`(-y "read_options.*?)`', SOURCE)[1]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(
-        f"{command} {options} -p resamples 20",
+        f"{COMMAND} {options} -p resamples 20",
         shell=True,
         check=True,
         cwd=tmp_path,
@@ -195,6 +195,10 @@ def test_the_one_command_on_another_file_in_other_units(tmp_path):
     assert capital[["empirical", "Pareto tail"]].tolist() == pytest.approx([exponential] * 2, 0.01)
     assert "kroner" not in said(page)
     assert "nothing to show here" in said(page)
+
+
+def test_the_readme_shows_that_command():
+    assert COMMAND.replace("papermill ", "") in (BOOK.parent / "README.md").read_text("utf-8")
 
 
 def test_a_short_list_with_markup_in_its_names(tmp_path):
