@@ -17,6 +17,7 @@ from ruinbook.ruin.periodic import PeriodicModel
 
 _SCAN_POINTS = 20
 _MOST_BOUNDS = 200
+_HEAVY_ATOM = 0.01
 _RESOLUTION = 1e-9  # relative to the retention
 _EXACT = 2e-9  # the most that rounding adds to a probability
 
@@ -46,10 +47,10 @@ def max_retention(
     One claim arrives in each period, as in :func:`periodic_ruin_probability`. Under quota share
     with :math:`u \ge N (\theta_R - \theta) \mu`, ruin rises with the share and there is a single
     crossing to find. Otherwise ruin may fall, rise and jump. The search then works down from no
-    reinsurance and looks into every dip and beside every jump. If the claims have atoms, ruin
-    moves in steps, and a lower bound on it then rules out the higher retentions; any that it
-    cannot rule out are within the error. The value returned always meets the target.
-    A hundred periods take about a second, or several seconds with atoms.
+    reinsurance and looks into every dip and beside every jump. If a claim amount has a chance
+    above 1%, ruin moves in large steps, and a lower bound on it then rules out the higher
+    retentions; any that it cannot rule out are within the error. A hundred periods take about a
+    second, or ten times as long with such amounts.
 
     Parameters
     ----------
@@ -104,14 +105,15 @@ class _Search:
     def __init__(self, model: PeriodicModel, capital: float, target: float, by_share: bool) -> None:
         self.model, self.capital, self.target, self.by_share = model, capital, target, by_share
         self.whole = 1.0 if by_share else math.inf
-        has_atoms = not model.exponential and len(model.claims.atoms[0]) > 0
+        self.atoms = np.empty(0) if model.exponential else model.claims.atoms[1]
         # With atoms the recursion converges slowly, and each further digit is dear.
-        wanted = min(1e-4, 1e-3 * target) if has_atoms else min(1e-6, 1e-4 * target)
+        wanted = min(1e-4, 1e-3 * target) if len(self.atoms) else min(1e-6, 1e-4 * target)
         self.tol = max(wanted, 1e-12 * (model.periods + 10))
         self.tried: dict[float, Estimate] = {}
         nothing_kept = capital + model.periods * model.net_premium(Treaty(share=0))
         self.monotone = by_share and nothing_kept >= -1e-13 * model.periods * model.premium
-        self.stepwise, self.bounds_left = has_atoms and not self.monotone, _MOST_BOUNDS
+        self.stepwise = self.atoms.max(initial=0.0) > _HEAVY_ATOM and not self.monotone
+        self.bounds_left = _MOST_BOUNDS
 
     def treaty(self, retention: float) -> Treaty:
         return Treaty(share=retention) if self.by_share else Treaty(retention=retention)
@@ -171,14 +173,26 @@ class _Search:
             optimize.brentq(self.miss, low, high, xtol=1e-300, rtol=_RESOLUTION, maxiter=500)
         best = self.best() or low
 
-        # Step outwards until the error in ruin cannot hide which side of the target it is on.
+        # Step outwards until neither the error in ruin nor a small step in it can hide the side.
         gap = best * max(_RESOLUTION, self.ruin(best).error / self.target)
-        for side, margin in ((-1, -1e-9 * self.target), (1, 0.0)):
+        for side, margin in ((-1, -1e-9 * self.target), (1, self.small_step(best))):
             while nodes[-1] < (x := best + side * gap) < nodes[0]:
                 if side * self.excess(x) > self.ruin(x).error + margin:
                     break
                 gap *= 4
-        return Estimate(best, max(gap, doubt - best), f"search over the {self.ruin(best).method}")
+        return Estimate(best, max(gap, doubt - best), f"search on the {self.ruin(best).method}")
+
+    def small_step(self, retention: float) -> float:
+        """About the most that light atoms can make ruin drop at once, near this retention."""
+        if self.monotone or self.stepwise or not len(self.atoms):
+            return 0.0
+        claims, atom = self.model.claims, self.atoms.max()
+        worst = self.treaty(retention).retained(claims.upper) - self.premium(retention)
+        fewest = self.capital // worst + 1 if worst > 0 else 1  # claims that can cause ruin
+        likeliest = atom if self.by_share else max(atom, float(claims.sf(retention)))
+        one_path = atom * min(fewest * likeliest ** (fewest - 1), 1)
+        # On a lattice, many paths share one total.
+        return float(one_path + 2 * self.target * (self.atoms @ self.atoms))
 
     def miss(self, retention: float) -> float:
         """The excess, or zero if ruin is as close below the target as its error can tell."""
@@ -200,29 +214,32 @@ class _Search:
                 optimize.minimize_scalar(self.excess, bounds=bounds, options=options)
 
     def rule_out(self, top: float, bottom: float) -> float:
-        """Halve ranges, highest first, until each fails the target; return the highest in doubt.
-
-        On a range, ruin is at least that with the smallest claims and the most funds.
-        """
+        """Halve ranges, highest first, until each fails the target; return the highest in doubt."""
         ranges, doubt = [(self.best() or bottom, top)], 0.0
         while ranges and self.bounds_left:
-            self.bounds_left -= 1
             low, high = ranges.pop()
-            funds = self.funds(high)
-            if self.by_share:
-                funds = np.maximum(self.funds(low), funds * low / high)
-            bound = self.model.ruin(self.treaty(low), funds, 2 * self.tol, self.target)
-            if bound.value - bound.error > self.target * TIE:
-                continue
             middle = (low + high) / 2
-            blurred = _EXACT < bound.error > self.target - bound.value
-            if blurred or high - low <= self.tol * high:
+            doubtful = high - low <= self.tol * high
+            if low != self.best() or self.excess(high) < 10 * self.tol:
+                bound = self.lower_bound(low, high)
+                if bound.value - bound.error > self.target * TIE:
+                    continue
+                doubtful |= _EXACT < bound.error > self.target - bound.value
+            if doubtful:
                 doubt = max(doubt, high)
             elif self.excess(middle) <= 0:
                 ranges = [(middle, high)]
             else:
                 ranges += pairwise([low, middle, high])
         return max([doubt, *(high for _, high in ranges)])
+
+    def lower_bound(self, low: float, high: float) -> Estimate:
+        """On a range, ruin is at least that with the smallest claims and the most funds."""
+        self.bounds_left -= 1
+        funds = self.funds(high)
+        if self.by_share:
+            funds = np.maximum(self.funds(low), funds * low / high)
+        return self.model.ruin(self.treaty(low), funds, 2 * self.tol, self.target)
 
     def unreachable(self, nodes: list[float]) -> UnreachableTargetError:
         target, retention = self.target, min(self.tried, key=self.excess)

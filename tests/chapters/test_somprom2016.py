@@ -1,0 +1,126 @@
+"""The chapter on Somprom et al. (2016), against the print, exact counts and simulation."""
+
+import numpy as np
+import pytest
+from exact_periodic import erlang_ruin, listed_ruin
+from harness import run
+from scipy import optimize
+
+from ruinbook import papers
+
+PRINTED = papers.printed("somprom2016", "Table 1")
+COLUMNS = [(2, 0.05, 0.1), (2, 0.05, 0.2), (4, 0.01, 0.1), (4, 0.01, 0.2)]
+
+
+def ruin(share, capital, periods, loading, price=None):
+    premium = 1 + loading - (1 + (price or loading)) * (1 - share)
+    return erlang_ruin((capital + premium * np.arange(1, periods + 1)) / share)
+
+
+def assert_simulation_gives(probability, kept, capital, premium):
+    """``kept`` has a row of retained claims for each path."""
+    ruined = ((kept - premium).cumsum(axis=1).max(axis=1) > capital).mean()
+    assert abs(ruined - probability) < 4 * np.sqrt(probability * (1 - probability) / len(kept))
+
+
+@pytest.fixture(scope="module")
+def page():
+    return run("somprom2016")
+
+
+def test_every_printed_number_is_regenerated_and_none_is_correct(page):
+    assert page.statuses("Table 1") == " ".join(["EEEE"] * 13)
+    assert page.statuses("Text") == "E"
+
+
+def test_each_correct_share_uses_up_its_cap(page):
+    correct = page.cells("Table 1").correct.to_numpy().reshape(13, 4)
+    for (row, column), share in np.ndenumerate(correct):
+        capital, cap, loading = COLUMNS[column]
+        assert ruin(share, capital, int(PRINTED.rows[row]), loading) == pytest.approx(cap, rel=1e-7)
+    assert correct[[0, -1], 0] == pytest.approx([0.479059, 0.125772], abs=5e-7)
+
+
+def test_the_printed_shares_break_the_cap(page):
+    table = page.table("risks")
+    for row, periods in ((0, 5), (-1, 1000)):
+        cases = zip(PRINTED.values[row], COLUMNS, strict=True)
+        exact = [ruin(share, capital, periods, loading) for share, (capital, _, loading) in cases]
+        assert table.loc[periods].to_numpy() == pytest.approx(exact, abs=1e-10)
+    kept = PRINTED.values[0, 0] * np.random.default_rng(1).exponential(size=(2_000_000, 5))
+    assert_simulation_gives(table.iloc[0, 0], kept, 2, 1.1 * PRINTED.values[0, 0])
+
+
+def test_figure_1(page):
+    for capital, shares in page.table("figure 1").iterrows():
+        assert [ruin(k, capital, 100, 0.2) for k in shares] == pytest.approx([0.01, 0.05])
+
+
+def test_bisection_keeps_within_its_bound(page):
+    table = page.table("bisection")
+    root = optimize.brentq(lambda share: ruin(share, 2, 5, 0.1) - 0.05, 0.1, 1, xtol=1e-14)
+    assert np.all((table.low <= root) & (root <= table.high))
+    assert np.all(table.high - root <= 0.5**table.index)
+
+
+def test_outside_the_lemma_bisection_fails_and_the_package_does_not(page):
+    shares = page.table("outside").share
+    assert ruin(shares["bisection"], 8, 100, 0.2, 0.38) > 0.99
+    higher = [ruin(k, 8, 100, 0.2, 0.38) for k in np.linspace(shares["max_retention"], 1, 5)]
+    assert higher[0] == pytest.approx(0.05) and min(higher[1:]) > 0.05
+    assert list(page.values("jump").values()) == pytest.approx([1, 0.5])
+
+
+def test_dearer_cover(page):
+    shares = page.table("dearer")["largest share"]
+    for price, share in shares.iloc[:-1].items():
+        assert ruin(share, 8, 100, 0.2, price) == pytest.approx(0.05)
+    assert np.isnan(shares.iloc[-1])
+    lowest = optimize.minimize_scalar(lambda k: ruin(k, 8, 100, 0.2, 0.44), bounds=(0.5, 1))
+    assert page.values("unreachable")["lowest ruin"] == pytest.approx(lowest.fun, abs=1e-8)
+
+
+@pytest.mark.parametrize("shape", [3, 1.5])
+def test_both_forms_meet_the_cap_in_a_simulation_of_heavy_tails(page, shape):
+    found = page.table("forms").loc[f"Pareto, shape {shape}"]
+    claims = (shape - 1) * np.random.default_rng(2).pareto(shape, (100_000, 100))
+    assert_simulation_gives(0.05, found.share * claims, 8, 1.2 * found.share)
+    kept_mean = 1 - (1 + found.retention / (shape - 1)) ** (1 - shape)
+    assert_simulation_gives(0.05, np.minimum(claims, found.retention), 8, 1.2 * kept_mean)
+    assert found["profit, excess of loss"] == pytest.approx(0.2 * kept_mean)
+    assert found["profit, quota share"] == pytest.approx(0.2 * found.share)
+
+
+def test_conclusions(page):
+    assert list(page.outcomes.values()) == ["holds in part", "holds", "holds", "holds", "fails"]
+
+
+def test_other_parameters():
+    other = run("somprom2016", mean_claim=0.4, capital=1, periods=8, pareto_shapes=[2], paths=200)
+    assert not other.applies and "no longer applies" in other.text
+    share = other.cells("Table 1").correct.iloc[-1]
+    assert ruin(share, 4 / 0.4, 1000, 0.2) == pytest.approx(0.01)
+
+
+def test_solutions():
+    page = run("solutions/somprom2016")
+    assert ruin(page.values("one period")["formula"], 4, 1, 0.2) == pytest.approx(0.001)
+    needed = page.values("capital")["capital needed"]
+    assert ruin(PRINTED.values[-1, 0], needed, 1000, 0.1) == pytest.approx(0.05)
+
+    departures = page.table("departures")
+    assert departures.loc["both"].to_numpy() == pytest.approx(PRINTED.values[[0, -1], 0], abs=5e-7)
+    assert departures.loc["neither"].to_numpy() == pytest.approx([0.479059, 0.125772], abs=5e-7)
+    limits = page.table("for ever")
+    assert limits["N = 100,000"].to_numpy() == pytest.approx(limits["limit"].to_numpy(), rel=1e-8)
+
+    *edges, at_42, at_40 = page.values("staircase").values()
+    assert (at_42, at_40) == pytest.approx((1, 11 / 15))
+    sides = np.add.outer(edges, [-0.005, 0.001]).ravel()
+    risks = [listed_ruin([1, 2, 6], (2 + (4.5 * k - 0.9) * np.arange(1, 5)) / k) for k in sides]
+    assert [risk <= 0.42 for risk in risks] == [False, True, True, False, False, True]
+
+    poisson, generator = page.values("poisson"), np.random.default_rng(3)
+    waits, claims = generator.exponential(size=(2, 20_000, 160))
+    losses = poisson["share"] * (claims - 1.1 * waits) * (waits.cumsum(axis=1) <= 100)
+    assert_simulation_gives(poisson["Poisson arrivals"], losses, 2, 0)
