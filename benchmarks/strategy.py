@@ -100,7 +100,7 @@ def main() -> None:
         "Figure 7.2": (figure_7_2, 10),
     }
     for name, (exhibit, aim) in exhibits.items():
-        seconds, memory = best_time(exhibit, 2), peak_memory(exhibit)
+        seconds, memory = best_time(exhibit, 1), peak_memory(exhibit)
         print(f"{name:12}{seconds:7.2f}s{aim:5}s{memory / 1e6:6.0f} MB")
 
     print("\nFactor by which the time grows with four times as many")
@@ -122,6 +122,7 @@ def main() -> None:
             times.append(best_time(run, 1))
             print(f"{times[-1]:8.3f}s{abs(run() - truth):9.0e}", end="")
         print(f"{times[0] / times[1]:7.0f}")
+    print("The direct cost grows as 1 / step**2.")
 
 
 if __name__ == "__main__":

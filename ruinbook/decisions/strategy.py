@@ -2,9 +2,9 @@
 
 import math
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,11 +17,22 @@ from ruinbook.model.treaty import Treaty
 from ruinbook.numerics.panels import Array
 from ruinbook.ruin.monte_carlo import Seed, as_generator, frequency
 from ruinbook.ruin.plan_simulation import count_ruins
-from ruinbook.ruin.year_laws import CompoundPoisson, TranslatedGamma
+from ruinbook.ruin.probability import best_ruin
+from ruinbook.ruin.year_laws import CompoundPoisson, Law, TranslatedGamma
 
 MAX_YEARS, MAX_TREATIES = 1000, 10_000
 _DEFAULT_TOL, _DEFAULT_PATIENCE = 1e-5, 1e10
+_MOST_BRACKETED = 200  # treaties
 _FARTHEST = 1e9  # in spans; a larger capital is answered by a bound
+
+
+class _Answer(NamedTuple):
+    """For each capital: the risk, its error, the first treaty, and the grid's solution if any."""
+
+    value: Array
+    error: Array
+    choice: NDArray
+    solution: NDArray
 
 
 class Plan:
@@ -48,11 +59,17 @@ class Plan:
         progress: bool | None,
     ) -> None:
         self.model, self.treaties, self.years = model, treaties, problem.years
-        self._problem, self._tol = problem, tol
+        self._problem, self._tol, self._aim = problem, tol, tol or _DEFAULT_TOL
+        # A large book soon outgrows its risk, on a scale too fine for a grid over a year's profit.
+        self._first_year_decides = (
+            (problem.monitoring, method) == ("continuous", "exact")
+            and len(treaties) <= _MOST_BRACKETED
+            and any(law.drift > 4.5 * math.sqrt(law.variance) for law in problem.laws)
+        )
         kind = "static" if problem.static else "dynamic"
         self._method = f"{kind} strategy, {problem.monitoring} monitoring, {method}"
         patience = MAX_WORK if tol else _DEFAULT_PATIENCE
-        self._grids = Refinement(problem, tol or _DEFAULT_TOL, patience, progress)
+        self._grids = Refinement(problem, self._aim, patience, progress)
 
     def __repr__(self) -> str:
         return f"Plan({self._method}, {len(self.treaties)} treaties, years={self.years})"
@@ -64,12 +81,7 @@ class Plan:
         """
         capital, years = checks.amounts("capital", capital), self._term(years)
         flat = capital.ravel()
-        value, error = np.empty(flat.shape), np.empty(flat.shape)
-        for places, points, solution, errors in self._settle(flat, years):
-            value[places] = np.clip(1 - solution.best[years - 1](points), 0, 1)
-            error[places] = errors + np.where(points < flat[places], value[places], 0)
-        certain = (flat < 0) | (flat == math.inf)
-        value[certain], error[certain] = flat[certain] < 0, 0
+        value, error, _, _ = self._answer(flat, years)
         if self._tol and (error > self._tol).any():
             raise AccuracyError(
                 f"tol={self._tol:g} is out of reach at capital {flat[error.argmax()]:g}, where "
@@ -86,9 +98,7 @@ class Plan:
         capital, years = checks.amounts("capital", capital), self._term(years)
         if (capital < 0).any():
             raise ValueError(f"capital must be at least 0 to buy a treaty, not {capital.min():g}")
-        choices = np.zeros(capital.size, dtype=int)
-        for places, points, solution, _ in self._settle(capital.ravel(), years):
-            choices[places] = solution.best[years - 1].choice(points)
+        choices = self._answer(capital.ravel(), years).choice
         return np.array(self.treaties)[choices.reshape(capital.shape)]
 
     def simulate(
@@ -101,36 +111,41 @@ class Plan:
         capital, years = checks.amounts("capital", capital), self._term(years)
         paths, generator = checks.count("paths", paths), as_generator(rng)
         flat, continuous = capital.ravel(), self._problem.monitoring == "continuous"
-        hits = np.where(flat < 0, paths, 0)
-        for places, points, solution, _ in self._settle(flat, years):
-            for place, point in zip(places, points, strict=True):
-                rules = self._rules(solution, point, years)
-                hits[place] = count_ruins(
-                    self.model, flat[place], rules, continuous, paths, generator
-                )
+        hits, answer = np.where(flat < 0, paths, 0), self._answer(flat, years)
+        for i in np.flatnonzero((flat >= 0) & (flat < math.inf)):
+            rules = self._rules(answer.choice[i], answer.solution[i], years)
+            hits[i] = count_ruins(self.model, flat[i], rules, continuous, paths, generator)
         return frequency(hits.reshape(capital.shape), paths, f"simulation of {paths:,} paths")
 
     def _term(self, years: int | None) -> int:
         return self.years if years is None else checks.count("years", years, at_most=self.years)
 
-    def _settle(
-        self, capital: Array, years: int
-    ) -> Iterator[tuple[NDArray, Array, Solution, Array]]:
-        """Groups of the capitals in doubt: positions, where to read them, solution and errors."""
+    def _answer(self, capital: Array, years: int) -> _Answer:
+        size = len(capital)
+        value, error = 1.0 * (capital < 0), np.zeros(size)
+        choice, solutions = np.zeros(size, dtype=int), np.full(size, None)
         doubtful = np.flatnonzero((capital >= 0) & (capital < math.inf))
-        points = np.minimum(capital[doubtful], _FARTHEST * self._grids.span)
-        for places, solution, errors in self._grids.settle(points, years):
-            yield doubtful[places], points[places], solution, errors
+        points = np.minimum(capital, _FARTHEST * self._grids.span)
+        if len(doubtful) and self._first_year_decides:
+            found = _bracket(self._problem.laws, points[doubtful], years, self._aim)
+            value[doubtful], error[doubtful], choice[doubtful] = found
+            doubtful = doubtful[error[doubtful] > self._aim]
+        bracketed = np.where(error > 0, error, math.inf)
+        for some, solution, errors in self._grids.settle(points[doubtful], years):
+            better = errors < bracketed[doubtful[some]]
+            places, best = doubtful[some][better], solution.best[years - 1]
+            value[places], error[places] = np.clip(1 - best(points[places]), 0, 1), errors[better]
+            choice[places], solutions[places] = best.choice(points[places]), solution
+        return _Answer(value, error + value * (points < capital), choice, solutions)
 
-    def _rules(self, solution: Solution, capital: float, years: int) -> list[Array]:
+    def _rules(self, first: int, solution: Solution | None, years: int) -> list[Array]:
         pairs = zip(self.treaties, self._problem.laws, strict=True)
         terms = np.array([(t.share, t.retention, law.model.premium_rate) for t, law in pairs])
-        bests = solution.best[years - 1 :: -1]
-        if self._problem.static:
-            return [
-                np.array([[-math.inf, *terms[bests[0].choice(np.array([capital]))[0]]]])
-            ] * years
-        return [np.column_stack([best.starts, terms[best.choices]]) for best in bests]
+        rules = [np.array([[-math.inf, *terms[first]]])] * years
+        if solution and not self._problem.static:
+            later = reversed(solution.best[: years - 1])
+            rules[1:] = [np.column_stack([best.starts, terms[best.choices]]) for best in later]
+        return rules
 
 
 def optimal_strategy(
@@ -178,7 +193,8 @@ def optimal_strategy(
     tol
         The absolute error wanted, from 1e-8. Where it is out of reach, the plan raises
         :class:`AccuracyError`. By default the plan aims at 1e-5, stops refining at a grid that
-        takes about ten seconds, and reports the error it has reached.
+        takes about ten seconds, and reports the error it has reached. Under continuous
+        monitoring, claims with only a few possible amounts can leave it near 1e-4.
     progress
         Whether to show a progress bar. By default it shows on long runs.
 
@@ -219,6 +235,20 @@ def optimal_strategy(
     ]
     problem = Problem(laws, years, monitoring, method == "gamma-distribution", static)
     return Plan(model, tuple(nets), problem, method, tol, progress)
+
+
+def _bracket(
+    laws: Sequence[Law], capital: Array, years: int, tol: float
+) -> tuple[Array, Array, NDArray]:
+    """Risk, error and treaty from two bounds: the best first year, and keeping its treaty."""
+    first = [best_ruin(law.model, capital, 1, tol / 10, digits=False) for law in laws]
+    values, errors = np.array([(year.value, year.error) for year in first]).transpose(1, 0, 2)
+    choice = np.argmax(values <= values.min(axis=0) + 1e-10, axis=0)
+    value, error = np.empty((2, len(capital)))
+    for index in np.unique(choice):
+        kept = best_ruin(laws[index].model, capital[choice == index], years, tol / 10, digits=False)
+        value[choice == index], error[choice == index] = kept.value, kept.error
+    return value, np.maximum(error, value - (values - errors).min(axis=0)) + 1e-10, choice
 
 
 def _priced(treaties: Iterable[Treaty], loading: Any) -> dict[Treaty, float]:

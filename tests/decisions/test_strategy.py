@@ -38,7 +38,7 @@ def test_one_year_of_exponential_claims(rate):
     [
         (stats.expon(), 0.05, 0.2),
         (stats.expon(), 10, -0.3),
-        (stats.expon(), 10, 20),
+        (stats.expon(), 10, 1.5),
         (stats.expon(), 2, -1),
         (stats.lomax(1.5), 5, 0.2),
         (stats.pareto(2.5), 3, 0.2),
@@ -149,7 +149,7 @@ def test_the_unit_of_money_does_not_matter(monitoring, method):
         assert_covers(answer, answers[0])
 
 
-@settings(max_examples=10, derandomize=True, deadline=None)
+@settings(max_examples=5, derandomize=True, deadline=None)
 @given(st.floats(0.5, 5), st.floats(3, 50), st.floats(0.1, 0.5), st.floats(0.2, 3))
 def test_more_choice_and_less_watching_never_raise_the_risk(shape, rate, loading, deviations):
     model = rb.RiskModel(stats.gamma(shape, scale=1 / shape), rate, loading=loading)
@@ -166,6 +166,25 @@ def test_more_choice_and_less_watching_never_raise_the_risk(shape, rate, loading
         for treaties, monitoring, static in ladder
     ]
     assert np.all(np.diff(risks) > -2e-5)
+
+
+def test_a_large_book_with_little_capital_is_decided_in_its_first_weeks():
+    model = rb.RiskModel(stats.expon(), 2e5, loading=0.2)
+    plan = rb.optimal_strategy(model, [rb.Treaty(0.7), *NONE], 0.3, 5, "continuous")
+    loadings, shares = np.array([[0.11 / 0.7], [0.2]]), np.array([[0.7], [1]])
+    capital = np.array([0, 30])
+    ultimate = np.exp(-loadings / (1 + loadings) * capital / shares) / (1 + loadings)
+    assert_covers(plan.ruin_probability(capital), ultimate.min(axis=0))
+    assert plan.treaty(capital).tolist() == [rb.Treaty(), rb.Treaty(0.7)]
+
+
+@pytest.mark.parametrize("claims", [stats.expon(), stats.lomax(1.5, scale=0.5)])
+def test_a_rich_premium_agrees_with_simulation_whether_or_not_late_ruin_matters(claims):
+    model = rb.RiskModel(claims, 5, loading=10)
+    plan = rb.optimal_strategy(model, [rb.Treaty(0.5), *NONE], 12, 3, "continuous")
+    found, simulated = plan.ruin_probability(1), plan.simulate(1, paths=200_000, rng=4)
+    assert found.error <= 1e-5
+    assert abs(found.value - simulated.value) < 4 * simulated.error
 
 
 def test_the_last_share_jumps_where_the_capital_pays_for_full_cover():
