@@ -16,7 +16,7 @@ from ruinbook.model.risk_model import RiskModel
 from ruinbook.model.treaty import Treaty
 from ruinbook.numerics.panels import Array
 from ruinbook.ruin.monte_carlo import Seed, as_generator, frequency, simulate_paths
-from ruinbook.ruin.probability import ruin_probability
+from ruinbook.ruin.probability import best_ruin
 
 _FIRST_CELLS = 128
 _MOST_CELLS = 8192
@@ -65,9 +65,11 @@ class FeedbackRule:
         surplus, ruin = self._solution.surplus, self._solution.ruin
         value = np.array(self._solution.interpolate(capital))
         error = np.array(np.interp(capital, surplus, self._error))
-        beyond = capital > surplus[-1]
-        if beyond.any() and self._options[self.treaties[-1]].drift > 0:
-            value[beyond], error[beyond] = self._extrapolate(capital[beyond])
+        beyond = (capital > surplus[-1]) & (capital < math.inf)
+        if self._options[self.treaties[-1]].drift > 0:
+            value[capital == math.inf] = error[capital == math.inf] = 0.0
+            if beyond.any():
+                value[beyond], error[beyond] = self._extrapolate(capital[beyond])
         certain = (capital < 0) | ((capital == 0) & (self._model.volatility > 0))
         value[certain], error[certain] = 1.0, 0.0
         return Estimate(value, error, f"HJB equation on {len(ruin):,} surplus levels")
@@ -126,7 +128,7 @@ class FeedbackRule:
         """Carry on past the last grid, where ruin falls as it does under the last treaty."""
         end, last, last_error = self._solution.surplus[-1], self._solution.ruin[-1], self._error[-1]
         net = self._options[self.treaties[-1]]
-        held = ruin_probability(net, np.append([end / 2, end], capital), tol=1e-4)
+        held = best_ruin(net, np.append([end / 2, end], capital), math.inf, None)
         shape, blur = np.array([held.value + 1e-305, held.error]) / (held.value[1] + 1e-305)
         # The last grid shows how fast the two curves part as they fall.
         stray = abs(np.log(last * shape[0] / self._solution.interpolate(end / 2)))
@@ -192,6 +194,8 @@ def optimal_feedback(
     tol = checks.number("tol", tol, at_least=1e-8, below=1)
     options = affordable(model, treaties, loading)
     _refuse_riskless(model, options, loading)
+    if 0 < model.volatility**2 < 1e-280 * model.premium_rate:
+        raise ValueError(f"volatility={model.volatility:g} is too small to resolve; use 0")
 
     treaty, richest = max(options.items(), key=lambda option: option[1].drift)
     if richest.drift <= 0:
@@ -231,5 +235,7 @@ def _error(fine: Solution, coarse: Solution) -> Array:
     shared = fine.surplus <= coarse.surplus[-1]
     gap = 3 * np.abs(fine.ruin - coarse.interpolate(fine.surplus)) * shared
     worst_so_far = np.maximum.accumulate(gap / fine.ruin)
+    # A relative error keeps growing with the surplus where the coarser solution has ended.
+    worst_so_far *= np.maximum(fine.surplus / coarse.surplus[-1], 1)
     tenfold_on = np.minimum(np.searchsorted(-fine.ruin, -fine.ruin / 10), len(gap) - 1)
     return np.minimum(fine.ruin * worst_so_far[tenfold_on], gap.max()) + 1e-10 * fine.ruin

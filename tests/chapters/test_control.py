@@ -30,19 +30,19 @@ def test_three_methods_agree_with_a_fourth(page):
     assert (abs(table["simulated"] - truth) < 3 * table["standard error"]).all()
     assert (round(table["package"][1], 4), round(table["package"][10], 5)) == (0.4171, 0.00664)
     assert table["share"].tolist() == [1, 1, 0.5, 0.5, 0.5]
-    assert (table["package"] < table["best constant share"]).all()
+    assert (table["package"] < table["best constant"]).all()
 
 
 def test_at_the_papers_prices(page):
     assert "is cheap" in page.text
     table = page.table("cheap")
     assert table.loc["least share used"].tolist() == [1, 1]
-    assert (table.loc["the rule"] < table.loc["best constant"]).all()
-    assert (table.loc["best constant"] < table.loc["no cover"]).all()
+    assert (table.loc["ruin: the rule"] < table.loc["ruin: best constant"]).all()
+    assert (table.loc["ruin: best constant"] < table.loc["ruin: no cover"]).all()
     # With one claim a year, the premium and the variance of the diffusion are halved.
     terms = [(1, m) for m in (0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 2, math.inf)]
     grid = survival_on_a_grid(pareto_limited_mean, 3, 0.5**0.5, terms, 2, 1 / 400, 4000)
-    assert table.loc["the rule", "Pareto(3, 2)"] == pytest.approx(
+    assert table.loc["ruin: the rule", "Pareto(3, 2)"] == pytest.approx(
         1 - grid[800] / grid[-1], abs=5e-6
     )
 
@@ -62,8 +62,9 @@ def test_each_freedom_includes_the_one_before(page, form):
 
 def test_the_verdict(page):
     excess, quota = (page.table(form)["20 years"] for form in ("excess-of-loss", "quota-share"))
-    assert excess.to_numpy() == pytest.approx([0.3274, 0.0935, 0.0870, 0.0697, 0.0530], abs=2e-3)
-    assert quota.min() > excess["constant treaty"]
+    assert excess[:4].to_numpy() == pytest.approx([0.3274, 0.0935, 0.0870, 0.0697], abs=3e-4)
+    assert excess["continuous rule"] + 10 * excess["its standard error"] < excess["quarterly plan"]
+    assert quota[:5].min() > excess["constant treaty"]
     net = PORTFOLIO.reinsure(rb.Treaty(retention=0.7), 0.7)
     simulated = rb.simulate_ruin(net, 3, horizon=20, paths=100_000, rng=1)
     assert abs(excess["constant treaty"] - simulated.value) < 3 * simulated.error

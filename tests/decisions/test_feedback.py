@@ -176,6 +176,12 @@ def test_units_do_not_matter(money, time):
     assert solve(money, time).value == pytest.approx(solve(1, 1).value, rel=1e-7)
 
 
+def test_tiny_probabilities_beyond_the_last_grid_keep_their_digits():
+    capitals = [200, 400, 800]
+    psi = rb.optimal_feedback(ATOMS, [rb.Treaty()], 0.7).ruin_probability(capitals)
+    assert psi.value == pytest.approx(rb.ruin_probability(ATOMS, capitals).value, rel=0.02, abs=0)
+
+
 def test_a_brownian_motion_alone():
     model = rb.RiskModel(rb.Empirical([0]), 1, premium_rate=2, volatility=3)
     capitals = np.array([0.1, 5, 500])
@@ -210,6 +216,7 @@ def test_capitals_of_any_shape(rule):
         ({"reinsurer_loading": 0.5}, "is cheap.*cede everything"),
         ({"reinsurer_loading": 0.1}, "is cheap.*cede everything"),
         ({"reinsurer_loading": "high"}, "reinsurer_loading"),
+        ({"model": replace(MODEL, volatility=1e-158)}, "volatility=1e-158"),
         ({"model": None}, "model must be a RiskModel"),
         ({"treaties": []}, "treaties must be a list"),
         ({"treaties": SHARES * 100}, "1 to 5,000"),
