@@ -57,6 +57,7 @@ def optimal_treaty(
         The initial capital :math:`u`: one number.
     horizon, tol
         As in :func:`ruin_probability`. Over a finite horizon the best treaty may run at a loss.
+        Treaties whose probabilities differ by less than ``tol`` may be ranked either way.
 
     Examples
     --------

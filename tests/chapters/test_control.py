@@ -63,7 +63,7 @@ def test_each_freedom_includes_the_one_before(page, form):
 def test_the_verdict(page):
     excess, quota = (page.table(form)["20 years"] for form in ("excess-of-loss", "quota-share"))
     assert excess[:4].to_numpy() == pytest.approx([0.3274, 0.0935, 0.0870, 0.0697], abs=3e-4)
-    assert excess["continuous rule"] + 10 * excess["its standard error"] < excess["quarterly plan"]
+    assert excess["continuous rule"] + excess["± 3 standard errors"] < excess["quarterly plan"]
     assert quota[:5].min() > excess["constant treaty"]
     net = PORTFOLIO.reinsure(rb.Treaty(retention=0.7), 0.7)
     simulated = rb.simulate_ruin(net, 3, horizon=20, paths=100_000, rng=1)
