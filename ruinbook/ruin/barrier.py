@@ -57,13 +57,14 @@ def barrier_ruin_probability(
     model
         The surplus process before dividends.
     capital
-        One amount :math:`u` or many. Any excess over the barrier is paid out at once.
+        One amount :math:`u`, or up to 100,000. Any excess over the barrier is paid out at once.
     barrier
         The barrier :math:`b \\ge 0`.
     horizon
-        The time :math:`T`. With none, ruin is certain.
+        The time :math:`T`, of up to 1e12 expected claims. With none, ruin is certain.
     tol
-        The absolute error allowed. Without it we aim at 1e-8 and report what was reached.
+        The absolute error allowed. Without it we aim at 1e-8 and report what was reached,
+        which for claims of only a few sizes can be as much as 1e-3.
 
     Examples
     --------

@@ -30,7 +30,7 @@ def mean_time_to_ruin(model: RiskModel, capital: ArrayLike, barrier: float) -> E
     model
         The surplus process before dividends. It need not make a profit.
     capital
-        One amount :math:`u` or many. Any excess over the barrier is paid out at once.
+        One amount :math:`u`, or up to 100,000. Any excess over the barrier is paid out at once.
     barrier
         The barrier :math:`b \\ge 0`.
 

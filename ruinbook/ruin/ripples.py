@@ -42,12 +42,15 @@ class Ripples:
         self._mean = float(claims.limited_mean(reach)) or reach
         step = self._mean / (float(claims.sf(0)) or 1.0) / _CELLS_PER_CLAIM
         masses = claims.lattice(step, _CELLS)
+        masses[0] = 0.0  # claims of next to nothing neither keep step nor blur
         angles = 2 * math.pi / _PADDED * np.arange(_PADDED // 5)
         cosines = fft.rfft(masses, _PADDED)[: len(angles)].real
         # The lattice shrinks a cosine: by the squared angle over 12 on average, and over 8 at most.
         blur, least = (masses.sum() - cosines / (1 - angles**2 / part) for part in (12, 8))
         dips = 1 + np.flatnonzero((blur[1:-1] < blur[:-2]) & (blur[1:-1] <= blur[2:]))
-        dips = dips[masses.sum() - least[dips] > 0.1]
+        # A true dip lies well below the blur of claims at random, and below an earlier peak.
+        peaks = np.minimum(np.maximum.accumulate(blur), masses.sum())
+        dips = dips[peaks[dips] - blur[dips] > 0.1 * masses.sum()]
         # A dip within an octave above one as deep cannot hide: the series sees that one instead.
         octave_below = (dips < dips[:, None]) & (dips > 0.45 * dips[:, None])
         shown = (octave_below & (blur[dips] <= 1.05 * blur[dips, None])).any(axis=1)

@@ -71,6 +71,7 @@ def _on_own_lattice(model: RiskModel, capitals: Array, horizon: float) -> tuple[
     span, expected = common_span(values), model.claim_rate * horizon
     beyond = (capitals.max() + model.premium_rate * horizon) // span + 2
     masses = np.bincount(np.minimum(np.round(values / span), beyond).astype(int), weights)
+    masses = masses.astype(float)
     counts = _most_claims(expected)
     value = _on_lattice(model, capitals, horizon, span, masses, counts)
     if masses.size > _DIRECT:

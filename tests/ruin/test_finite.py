@@ -204,6 +204,14 @@ def test_required_capital_at_a_jump_and_for_an_infinite_mean():
     assert tail == pytest.approx(0.005, rel=1e-7)
 
 
+def test_small_claims_beside_vast_ones_are_not_taken_for_a_lattice():
+    small = rb.Empirical(stats.lognorm(1, scale=4e3).rvs(100, random_state=1))
+    claims = rb.Mixture([small, stats.genpareto(2.05, 2.7e4, 5e4)], [0.7, 0.3])
+    found = rb.required_capital(rb.RiskModel(claims, 20, 1.4e7), 0.005, horizon=5)
+    assert found.error < 1e-6 * found.value
+    assert 100 * claims.sf(found.value) == pytest.approx(0.005, rel=0.01)  # one claim does it
+
+
 def test_common_span():
     assert common_span(np.array([0, 0.3, 0.75, 1.2])) == pytest.approx(0.15)
     assert common_span(np.array([1, math.pi])) == 0
