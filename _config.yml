@@ -31,7 +31,6 @@ sphinx:
     autodoc_typehints: none
     autodoc_inherit_docstrings: false
     napoleon_attr_annotations: false
-    napoleon_use_ivar: true
     napoleon_use_param: false
     napoleon_use_rtype: false
     default_role: py:obj

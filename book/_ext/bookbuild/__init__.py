@@ -54,6 +54,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
     # The kernels warn at every start unless their traffic is encrypted.
     AsyncKernelManager.transport_encryption = "auto"  # type: ignore[assignment]
     app.set_html_assets_policy("always")  # Sphinx cannot see the maths inside our displays
+    # A search result's summary is fetched, which a page opened from its file may not do.
+    summaries = "DOCUMENTATION_OPTIONS.SHOW_SEARCH_SUMMARY = location.protocol !== 'file:'"
+    app.add_js_file(None, body=summaries)
     app.config.release = ruinbook.__version__
     app.add_directive("api", api.ApiDirective)
     app.add_directive("verdict", boxes.Verdict)
