@@ -174,26 +174,40 @@ class Renewal(ABC):
     def unseen_kinks(self, x: Array, top: float, growth: float, subtracted: bool) -> Array | float:
         """Room for evenly spaced atoms, whose ripple may lie above the frequency ``top``.
 
-        Sums of m atoms put jumps in the m-th derivative of W. One of the m is at least x / m.
+        Sums of m atoms put jumps in the m-th derivative of W, in proportion to their chances.
         """
         model = self.model
         places, masses = model.claims.atoms
-        if len(places) < 2:
+        inside = places.searchsorted(1.25 * x[-1], side="right")
+        if len(places) < 2 or inside == 0 or places[inside - 1] == 0:
             return 0.0
-        near = 0.9 * x
+        places, masses = places[:inside], masses[:inside]
+        stride = -(-len(x) // 256)  # the room falls with x, so a sample's does for those after it
+        near = 0.9 * x[::stride]
         fewest = np.maximum(np.ceil(near / places[-1]), 1 + subtracted * (1 + self.derivative))
-        count = fewest + np.arange(4)[:, None]  # the largest atoms may be far rarer than the rest
-        heaviest = np.maximum.accumulate(masses[::-1])[::-1]
-        mass = heaviest[np.minimum(np.searchsorted(places, near / count), len(places) - 1)]
+        count = fewest + np.arange(8)[:, None]  # the largest atoms may be far rarer than the rest
         frequency = max(top / 2, 2 * math.pi / places[-1])
         speed = model.premium_rate + model.volatility**2 / 2 * frequency
         ratio = min(2 * model.claim_rate / (speed * frequency), 0.5)
-        ripple = mass * ratio**count
-        if growth < 0:  # Chernoff's bound on the sums, with Lundberg's equation for the mgf
-            tilted = ratio * (1 - growth * model.premium_rate / model.claim_rate)
-            ripple = np.minimum(ripple, min(tilted, 1.0) ** count * np.exp(growth * near))
-        ripple = ripple.max(axis=0) * frequency**self.derivative / (math.pi * speed)
+        logs = count * math.log(ratio) + _log_chance(places, masses, count, near, max(-growth, 0))
+        ripple = np.exp(logs.max(axis=0)).repeat(stride)[: len(x)]
+        ripple *= frequency**self.derivative / (math.pi * speed)
         return self.weight * ripple * np.exp(-self.tilt * x)
+
+
+def _log_chance(places: Array, masses: Array, count: Array, least: Array, rate: float) -> Array:
+    """Chernoff's bound on the chance that ``count`` atoms add up to any one amount above ``least``.
+
+    ``rate`` is a tilt that is worth trying.
+    """
+    tilts = np.append(np.array([0, 1, 2, 4, 8, 16, 32, 64]) / places[-1], rate)
+    best = np.zeros(count.shape)
+    for tilt in tilts:
+        tilted = masses * np.exp(tilt * (places - places[-1]))
+        heaviest, total = np.log([tilted.max() + 1e-300, tilted.sum() + 1e-300])
+        excess = tilt * (count * places[-1] - least)
+        best = np.minimum(best, heaviest + (count - 1) * total + excess)
+    return best
 
 
 def first_reach(x: Array) -> float:
