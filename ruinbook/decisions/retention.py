@@ -50,7 +50,7 @@ def max_retention(
     reinsurance and looks into every dip and beside every jump. If a claim amount has a chance
     above 1%, ruin moves in large steps, and a lower bound on it then rules out the higher
     retentions; any that it cannot rule out are within the error. A hundred periods take about a
-    second, or ten times as long with such amounts.
+    second, or 10 to 100 times as long with such amounts.
 
     Parameters
     ----------

@@ -171,6 +171,9 @@ def _smaller_half(one: Claims, other: Claims, z: Array) -> Array:
     reach = float(z.max())
     own, others = one._edges_up_to(reach), other._edges_up_to(reach)
     cuts = np.hstack([np.tile(own, (len(z), 1)), z[:, None] - others])
+    if one.upper == one.tail_index == math.inf:
+        # A steep fall times a steep rise loses digits, unless the panel is short.
+        cuts = np.hstack([cuts, z[:, None] * np.arange(1, 48) / 96])
     cuts = np.sort(np.clip(cuts, 0, np.minimum(z / 2, one.upper)[:, None]), axis=1)
     widths = np.diff(cuts, axis=1)
     row, place = np.nonzero(widths)

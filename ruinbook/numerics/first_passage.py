@@ -137,7 +137,7 @@ def crossing_on_lattice(terms: Terms, levels: np.ndarray) -> float:
         moved = fftconvolve(alive, regular[np.newaxis, :width], axes=1)[:, :width]
         moved = np.pad(moved, [(0, 1), (0, 0)])
         moved[1:, : alive.shape[1]] += odd_mass * alive
-        rows, columns = np.indices(moved.shape, sparse=True)
+        rows, columns = np.arange(len(moved))[:, np.newaxis], np.arange(moved.shape[1])
         moved[rows * odd_value + columns * span > level] = 0
         alive = moved if moved[-1].sum() > NEGLIGIBLE else moved[:-1]
     return float(1 - alive.sum())
@@ -193,8 +193,8 @@ def crossing_on_grid(terms: Terms, levels: np.ndarray, cells: int) -> tuple[floa
         # Each blurred sum near the level may fall on the wrong side, independently of the others.
         scatter += densities[-1] * step * min(heaviest_blurred, typical[min(n, len(typical) - 1)])
         grid[-4:] *= (fraction ** np.arange(5) @ _SHARE_BELOW)[-len(grid) :]
-        empty = min(np.abs(grid).cumsum().searchsorted(NEGLIGIBLE), len(grid) - 1)
-        first, grid = first + int(empty), grid[empty:]
+        empty = min(int(np.abs(grid).cumsum().searchsorted(NEGLIGIBLE)), len(grid) - 1)
+        first, grid = first + empty, grid[empty:]
 
     value = float(1 - grid.sum() - chances.sum())
     return value, _SCATTER * math.sqrt(scatter), _lattice_effect(terms, levels, densities)

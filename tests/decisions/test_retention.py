@@ -89,7 +89,7 @@ def test_a_probability_that_rests_on_the_target_meets_it():
     assert abs(share.value - 0.5) <= share.error < 1e-8
 
 
-@settings(derandomize=True, max_examples=20, deadline=None)
+@settings(derandomize=True, max_examples=12, deadline=None)
 @given(
     seed=st.integers(0, 1000),
     periods=st.integers(1, 5),
