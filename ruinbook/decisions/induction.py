@@ -133,9 +133,10 @@ class Refinement:
                 solution, error, cut = self._compare(span, cells, capital[places], term)
                 wide_enough = cut <= self._tol / 4  # the others wait for a wider span
                 last = not self._affordable(span, 2 * cells, self._patience)
-                done = wide_enough & (last | (error + cut <= self._tol))
+                steps = self._unseen_steps(solution.best[term - 1].curve, capital[places])
+                done = wide_enough & (last | (error + cut <= np.maximum(self._tol - steps, steps)))
                 if done.any():
-                    yield places[done], solution, (error + cut)[done]
+                    yield places[done], solution, (error + cut + steps)[done]
                 waiting[places[done]] = False
                 cells, places = 2 * cells, places[wide_enough & ~done]
             span *= 4
@@ -165,6 +166,18 @@ class Refinement:
         error = np.maximum(nearby, change(capital)) + 1e-9 + 1e-11 * term
         cut = np.interp(capital, nodes, solutions[0].truncation[term - 1])
         return solutions[0], error, cut
+
+    def _unseen_steps(self, curve: Curve, capital: Array) -> Array:
+        """The height of the steps that rounded claims leave, where too many to keep apart.
+
+        Every grid smooths them alike, so no comparison of grids would show them.
+        """
+        unit = max(law.unit for law in self._problem.laws)
+        if self._problem.monitoring == "continuous" or not unit:
+            return np.zeros_like(capital)
+        smooth, width = Curve(curve.span, curve.smooth), 4 * max(unit, curve.nodes[1])
+        start = np.maximum(capital - width / 2, 0)
+        return 1.5 * unit * np.abs(smooth(start + width) - smooth(start)) / width
 
     def _solution(self, span: float, cells: int) -> Solution:
         if (span, cells) not in self._solutions:

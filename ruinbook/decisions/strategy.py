@@ -122,7 +122,7 @@ class Plan:
 
     def _answer(self, capital: Array, years: int) -> _Answer:
         size = len(capital)
-        value, error = 1.0 * (capital < 0), np.zeros(size)
+        value, error = (capital < 0).astype(float), np.zeros(size)
         choice, solutions = np.zeros(size, dtype=int), np.full(size, None)
         doubtful = np.flatnonzero((capital >= 0) & (capital < math.inf))
         points = np.minimum(capital, _FARTHEST * self._grids.span)
@@ -193,8 +193,8 @@ def optimal_strategy(
     tol
         The absolute error wanted, from 1e-8. Where it is out of reach, the plan raises
         :class:`AccuracyError`. By default the plan aims at 1e-5, stops refining at a grid that
-        takes about ten seconds, and reports the error it has reached. Under continuous
-        monitoring, claims with only a few possible amounts can leave it near 1e-4.
+        takes about ten seconds, and reports the error it has reached. Claims that are all
+        multiples of one coarse unit can leave it near 1e-4, or above.
     progress
         Whether to show a progress bar. By default it shows on long runs.
 

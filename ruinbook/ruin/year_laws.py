@@ -1,6 +1,7 @@
 """The law of a year's change in surplus: exact, or approximated by a translated gamma."""
 
 import math
+from fractions import Fraction
 from functools import cache, cached_property
 
 import numpy as np
@@ -68,6 +69,18 @@ class CompoundPoisson:
         return totals[kept], chances[kept]
 
     @cached_property
+    def unit(self) -> float:
+        """The amount of which every claim is a multiple, but perhaps the largest; else near 0."""
+        amounts, masses = self.model.claims.atoms
+        if masses.sum() < 1 - 1e-9 or self.model.volatility:
+            return 0.0
+        amounts = amounts[amounts > 0]
+        amounts = amounts[: -1 if len(amounts) > 2 else None : len(amounts) // 50 + 1]
+        top = amounts.max(initial=0)
+        parts = (Fraction(amount / top).limit_denominator().denominator for amount in amounts)
+        return float(top) / min(math.lcm(*parts), 2**60)
+
+    @cached_property
     def lumpy(self) -> bool:
         """Whether claims are often equal or nearly so, which makes their total rough."""
         return bool(self._clusters[1] @ self._clusters[1] > 0.005)
@@ -110,7 +123,7 @@ class TranslatedGamma:
     """
 
     atoms = np.empty(0), np.empty(0)
-    lumpy, kink_times = False, np.empty(0)
+    lumpy, kink_times, unit = False, np.empty(0), 0.0
 
     def __init__(self, model: RiskModel) -> None:
         self.model, self.drift = model, model.drift

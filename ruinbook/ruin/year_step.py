@@ -184,7 +184,7 @@ def _last_instants(law: Law, grid: LaplaceGrid, exponent: Transform, width: floa
     missed += decay * (decay * value - 2 * slope) * three
 
     # A single claim passes on the kinks of its distribution, which the filter has blurred.
-    sharp = law.limited_claims(grid.step * np.arange(grid.cells + 1))
+    sharp = law.limited_claims(np.linspace(0, grid.span, grid.cells + 1))
     blurred = grid.invert((climb - exponent / z) / z, sharp[-1])
     return missed - value * (sharp - blurred) / max(climb, sharp[1]) ** 2
 

@@ -80,6 +80,14 @@ def test_whole_number_claims_against_exact_dynamic_programming(monitoring, rate,
     assert_covers(plan.ruin_probability(np.arange(41)), truth, tol)
 
 
+@pytest.mark.parametrize("count", [12, 800])
+def test_the_error_covers_rounded_losses_with_more_totals_than_are_kept(count):
+    losses = np.random.default_rng(count).lognormal(6, 0.7, count).astype(int)
+    plan = rb.optimal_strategy(rb.RiskModel(rb.Empirical(losses), 2, 1500), NONE, 0.2, 3)
+    truth = whole_number_ruin([(1500, losses, np.full(count, 1 / count))], 2, 3, 2000)
+    assert_covers(plan.ruin_probability(np.arange(0, 2001, 97)), truth[::97], 1e-3)
+
+
 @pytest.mark.parametrize("treaty", [rb.Treaty(), rb.Treaty(retention=3)])
 def test_the_gamma_process_against_the_papers_integrals(treaty):
     plan = rb.optimal_strategy(PARETO, [treaty], 0.2, 10, "continuous", "gamma-process")
