@@ -70,8 +70,8 @@ def _on_own_lattice(model: RiskModel, capitals: Array, horizon: float) -> tuple[
     values, weights = model.claims.atoms
     span, expected = common_span(values), model.claim_rate * horizon
     beyond = (capitals.max() + model.premium_rate * horizon) // span + 2
-    masses = np.bincount(np.minimum(np.round(values / span), beyond).astype(int), weights)
-    masses = masses.astype(float)
+    places = np.minimum(np.round(values / span), beyond).astype(int)
+    masses = np.bincount(places, weights).astype(float)
     counts = _most_claims(expected)
     value = _on_lattice(model, capitals, horizon, span, masses, counts)
     if masses.size > _DIRECT:
