@@ -93,7 +93,7 @@ class Contour:
         is twice the envelope of the series' top octave, which cannot vanish by an accident of
         phase, and which exceeds all higher octaves together near any kink.
         """
-        terms = _filters(len(self.s)) * values
+        terms = filters(len(self.s)) * values
         sums = _power_series(terms, 2 * math.pi / self.period * x)
         undamp = 2 / self.period * np.exp(DAMPING / self.period * x)
         noise = 4 * EPSILON * (np.abs(terms[0]) * condition).sum()
@@ -143,7 +143,7 @@ def _node_phases(size: int, halves: int) -> tuple[ComplexArray, ComplexArray]:
 
 
 @lru_cache(maxsize=8)
-def _filters(count: int) -> Array:
+def filters(count: int) -> Array:
     """The low-pass filter, and its top octave: itself less the filter of half its width."""
     full = low_pass(count)
     top = full - np.append(low_pass(count // 2), np.zeros(count - count // 2))

@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ruinbook.model.risk_model import RiskModel
-from ruinbook.numerics.fourier import (
+from ruinbook.numerics.fourier import (, filters
     ALIASING,
     CELLS_PER_GAP,
     ComplexArray,
     Contour,
     bands,
 )
-from ruinbook.numerics.fourier import _filters as filters
 from ruinbook.numerics.panels import EPSILON, Array
 from ruinbook.ruin.exponent import CapitalLine, Roots
 from ruinbook.ruin.ripples import Ripples
