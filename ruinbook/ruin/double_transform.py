@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ruinbook.model.risk_model import RiskModel
-from ruinbook.numerics.fourier import (, filters
+from ruinbook.numerics.fourier import (
     ALIASING,
     CELLS_PER_GAP,
     ComplexArray,
     Contour,
     bands,
+    filters,
 )
 from ruinbook.numerics.panels import EPSILON, Array
 from ruinbook.ruin.exponent import CapitalLine, Roots
