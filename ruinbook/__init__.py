@@ -1,47 +1,68 @@
 """Ruin probabilities and optimal reinsurance, each answer with its error."""
 
-import importlib
-from typing import Any
+from ruinbook.decisions.constant import BestTreaty, optimal_treaty
+from ruinbook.decisions.dividend_target import constrained_barrier
+from ruinbook.decisions.dividends import BarrierWarning, dividend_value, optimal_barrier
+from ruinbook.decisions.feedback import FeedbackRule, optimal_feedback
+from ruinbook.decisions.retention import UnreachableTargetError, max_retention
+from ruinbook.decisions.strategy import Plan, optimal_strategy
+from ruinbook.decisions.two_lines import optimal_retentions
+from ruinbook.estimate import AccuracyError, Estimate
+from ruinbook.model.claims import Claims
+from ruinbook.model.discrete import Empirical
+from ruinbook.model.layer import Layer
+from ruinbook.model.lines import CommonShockModel, Line
+from ruinbook.model.loss_files import read_losses
+from ruinbook.model.mixture import Mixture
+from ruinbook.model.risk_model import RiskModel
+from ruinbook.model.treaty import Treaty
+from ruinbook.ruin.barrier import barrier_ruin_probability
+from ruinbook.ruin.barrier_simulation import simulate_barrier_ruin, simulate_dividends
+from ruinbook.ruin.capital import required_capital
+from ruinbook.ruin.lundberg import adjustment_coefficient
+from ruinbook.ruin.mean_time import mean_time_to_ruin
+from ruinbook.ruin.periodic import periodic_ruin_probability, simulate_periodic_ruin
+from ruinbook.ruin.probability import ruin_probability
+from ruinbook.ruin.scale import scale_function
+from ruinbook.ruin.simulation import simulate_ruin
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "estimate": ["Estimate", "AccuracyError"],
-    "model.claims": ["Claims"],
-    "model.discrete": ["Empirical"],
-    "model.mixture": ["Mixture"],
-    "model.treaty": ["Treaty"],
-    "model.layer": ["Layer"],
-    "model.risk_model": ["RiskModel"],
-    "model.lines": ["Line", "CommonShockModel"],
-    "model.loss_files": ["read_losses"],
-    "ruin.probability": ["ruin_probability"],
-    "ruin.capital": ["required_capital"],
-    "ruin.lundberg": ["adjustment_coefficient"],
-    "ruin.scale": ["scale_function"],
-    "ruin.simulation": ["simulate_ruin"],
-    "ruin.periodic": ["periodic_ruin_probability", "simulate_periodic_ruin"],
-    "ruin.barrier": ["barrier_ruin_probability"],
-    "ruin.mean_time": ["mean_time_to_ruin"],
-    "decisions.dividends": ["dividend_value", "optimal_barrier", "BarrierWarning"],
-    "decisions.dividend_target": ["constrained_barrier"],
-    "ruin.barrier_simulation": ["simulate_dividends", "simulate_barrier_ruin"],
-    "decisions.strategy": ["optimal_strategy", "Plan"],
-    "decisions.feedback": ["optimal_feedback", "FeedbackRule"],
-    "decisions.constant": ["optimal_treaty", "BestTreaty"],
-    "decisions.retention": ["max_retention", "UnreachableTargetError"],
-    "decisions.two_lines": ["optimal_retentions"],
-}
-__all__ = [name for names in _HOMES.values() for name in names]
-
-
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            globals()[name] = getattr(importlib.import_module(f"ruinbook.{home}"), name)
-            return globals()[name]
-    raise AttributeError(f"module 'ruinbook' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+# In the order of the API reference.
+__all__ = [
+    "Estimate",
+    "AccuracyError",
+    "Claims",
+    "Empirical",
+    "Mixture",
+    "Treaty",
+    "Layer",
+    "RiskModel",
+    "Line",
+    "CommonShockModel",
+    "read_losses",
+    "ruin_probability",
+    "required_capital",
+    "adjustment_coefficient",
+    "scale_function",
+    "simulate_ruin",
+    "periodic_ruin_probability",
+    "simulate_periodic_ruin",
+    "barrier_ruin_probability",
+    "mean_time_to_ruin",
+    "dividend_value",
+    "optimal_barrier",
+    "BarrierWarning",
+    "constrained_barrier",
+    "simulate_dividends",
+    "simulate_barrier_ruin",
+    "optimal_strategy",
+    "Plan",
+    "optimal_feedback",
+    "FeedbackRule",
+    "optimal_treaty",
+    "BestTreaty",
+    "max_retention",
+    "UnreachableTargetError",
+    "optimal_retentions",
+]

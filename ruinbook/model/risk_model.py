@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ruinbook import checks
+from ruinbook.estimate import AccuracyError
 from ruinbook.model.claims import Claims
 from ruinbook.model.mixture import as_claims
 from ruinbook.model.treaty import Treaty
@@ -81,9 +82,7 @@ class RiskModel:
     @property
     def drift(self) -> float:
         """The expected profit :math:`c - \\lambda \\mu` in a unit of time."""
-        drift = self.premium_rate - self.expected_claims
-        # A fair premium must not pass for a profit through the rounding of the mean.
-        return 0.0 if abs(drift) <= 4 * self.claims.accuracy * self.premium_rate else drift
+        return self._premium_less(self.expected_claims)
 
     @property
     def loading(self) -> float:
@@ -96,8 +95,7 @@ class RiskModel:
         """The premium rate left after paying for ``treaty``, which may be negative."""
         checks.instance("treaty", treaty, Treaty)
         loading = checks.number("the reinsurer's loading", loading, above=-1)
-        left = self.premium_rate - (1 + loading) * self.claim_rate * treaty.ceded_mean(self.claims)
-        return 0.0 if abs(left) <= 4 * self.claims.accuracy * self.premium_rate else left
+        return self._premium_less((1 + loading) * self.claim_rate * treaty.ceded_mean(self.claims))
 
     def reinsure(self, treaty: Treaty, loading: float) -> "RiskModel":
         """The model net of ``treaty``, bought at ``1 + loading`` times the expected ceded claims.
@@ -112,3 +110,15 @@ class RiskModel:
             )
         claims = treaty.retained_claims(self.claims)
         return RiskModel(claims, self.claim_rate, left, volatility=self.volatility)
+
+    def _premium_less(self, outgo: float) -> float:
+        """A fair premium must not pass for a profit through the rounding of a mean."""
+        left = self.premium_rate - outgo
+        if abs(left) > 4 * self.claims.accuracy * self.premium_rate:
+            return left
+        if abs(left) > 1e-9 * self.premium_rate:
+            raise AccuracyError(
+                f"the mean of the claims {self.claims!r} is known only to a relative error of "
+                f"{self.claims.accuracy:.0e}, too roughly to tell a profit from a loss"
+            )
+        return 0.0

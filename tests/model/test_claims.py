@@ -142,3 +142,10 @@ EXPON = stats.expon()
 def test_bad_input_is_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_profit_within_the_doubt_about_the_mean_is_refused():
+    barely_finite = stats.lomax(1 + 1e-8)
+    assert rb.RiskModel(barely_finite, 1, loading=0).drift == 0
+    with pytest.raises(rb.AccuracyError, match="profit from a loss"):
+        rb.ruin_probability(rb.RiskModel(barely_finite, 1, loading=1e-7), 1)
