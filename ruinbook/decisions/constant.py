@@ -1,7 +1,6 @@
 """The best treaty to buy once and keep."""
 
 import math
-import reprlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -10,13 +9,13 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from ruinbook import checks
+from ruinbook.decisions.menu import affordable
 from ruinbook.estimate import Estimate
 from ruinbook.model.risk_model import RiskModel
 from ruinbook.model.treaty import Treaty
 from ruinbook.ruin.lundberg import adjustment_coefficient
 from ruinbook.ruin.probability import best_ruin, ruin_probability
 
-MOST_TREATIES = 5000
 _SCAN_POINTS = 13
 _TIE = 1e-9  # a relative gain that is only rounding must not buy reinsurance
 
@@ -101,25 +100,6 @@ def optimal_treaty(
         best = min(least(slow_decay), best, key=risk)
     net = model.reinsure(best, loading)
     return BestTreaty(best, net, ruin_probability(net, capital, horizon, tol))
-
-
-def affordable(
-    model: RiskModel, treaties: Iterable[Treaty], loading: float
-) -> dict[Treaty, RiskModel]:
-    """The model net of each of ``treaties`` that the premium can pay for."""
-    listed = list(treaties) if isinstance(treaties, Iterable) else [treaties]
-    if not 1 <= len(listed) <= MOST_TREATIES or not all(isinstance(t, Treaty) for t in listed):
-        raise ValueError(
-            f"treaties must be a list of 1 to {MOST_TREATIES:,} Treaty objects, such as "
-            f"[Treaty(), Treaty(share=0.5)], not {reprlib.repr(treaties)}"
-        )
-    options = {t: model.reinsure(t, loading) for t in listed if model.net_premium(t, loading) >= 0}
-    if not options:
-        raise ValueError(
-            f"at reinsurer_loading={loading:g} each of the treaties costs more than the premium "
-            f"rate {model.premium_rate:g}; add a larger share or retention, or Treaty()"
-        )
-    return options
 
 
 def _search(

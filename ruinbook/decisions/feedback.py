@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinbook import checks
-from ruinbook.decisions.constant import affordable
 from ruinbook.decisions.feedback_simulation import RUINED, follow_rule
 from ruinbook.decisions.hjb import HEAVY_TAIL_END, Solution, solve_hjb
+from ruinbook.decisions.menu import affordable
 from ruinbook.estimate import AccuracyError, Estimate
 from ruinbook.model.risk_model import RiskModel
 from ruinbook.model.treaty import Treaty

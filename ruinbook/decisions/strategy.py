@@ -1,9 +1,7 @@
 """The treaty to buy each year so that ruin before a fixed date is least likely."""
 
 import math
-import reprlib
 from collections.abc import Iterable, Sequence
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ruinbook import checks
 from ruinbook.decisions.induction import MAX_WORK, Problem, Refinement, Solution
+from ruinbook.decisions.menu import affordable
 from ruinbook.estimate import AccuracyError, Estimate
 from ruinbook.model.risk_model import RiskModel
 from ruinbook.model.treaty import Treaty
@@ -228,7 +227,7 @@ def optimal_strategy(
             f"not {monitoring!r} and {method!r}; optimal_feedback monitors it continuously"
         )
 
-    nets = _admissible(model, _priced(treaties, reinsurer_loading), net_profit)
+    nets = _admissible(affordable(model, treaties, reinsurer_loading, MAX_TREATIES), net_profit)
     laws = [
         TranslatedGamma(net) if method != "exact" and net.expected_claims else CompoundPoisson(net)
         for net in nets.values()
@@ -251,49 +250,14 @@ def _bracket(
     return value, np.maximum(error, value - (values - errors).min(axis=0)) + 1e-10, choice
 
 
-def _priced(treaties: Iterable[Treaty], loading: Any) -> dict[Treaty, float]:
-    """The lowest loading at which each treaty is offered."""
-    offered = list(islice(treaties, MAX_TREATIES + 1)) if isinstance(treaties, Iterable) else []
-    if not 0 < len(offered) <= MAX_TREATIES or not all(isinstance(t, Treaty) for t in offered):
+def _admissible(nets: dict[Treaty, RiskModel], net_profit: bool) -> dict[Treaty, RiskModel]:
+    """Those of the affordable treaties that are admissible, safest first."""
+    richest, best = max(nets.items(), key=lambda option: option[1].drift)
+    if net_profit and best.drift <= 0:
         raise ValueError(
-            f"treaties must be a list of 1 to {MAX_TREATIES:,} Treaty objects, "
-            f"not {reprlib.repr(treaties)}"
-        )
-    loadings = checks.amounts("reinsurer_loading", loading)
-    if loadings.shape not in [(), (len(offered),)]:
-        raise ValueError(
-            f"reinsurer_loading must be one number or one for each of the {len(offered)} "
-            f"treaties, not {reprlib.repr(loading)}"
-        )
-    prices: dict[Treaty, float] = {}
-    for treaty, price in zip(offered, np.broadcast_to(loadings, len(offered)), strict=True):
-        price = checks.number("reinsurer_loading", price, above=-1)
-        prices[treaty] = min(price, prices.get(treaty, math.inf))
-    return prices
-
-
-def _admissible(
-    model: RiskModel, prices: dict[Treaty, float], net_profit: bool
-) -> dict[Treaty, RiskModel]:
-    """The net model under each admissible treaty, safest first."""
-    premiums = {treaty: model.net_premium(treaty, price) for treaty, price in prices.items()}
-    nets = {t: model.reinsure(t, prices[t]) for t, premium in premiums.items() if premium >= 0}
-    refusal = f"no treaty is admissible at reinsurer_loading={min(prices.values()):g}"
-    refusal += " and above" * (len(set(prices.values())) > 1)
-    if not nets:
-        cheapest = max(premiums, key=premiums.__getitem__)
-        raise ValueError(
-            f"{refusal}: even the cheapest, {cheapest}, costs "
-            f"{model.premium_rate - premiums[cheapest]:g}, more than the premium rate "
-            f"{model.premium_rate:g}; offer larger shares or retentions"
-        )
-    richest = max(nets, key=lambda treaty: nets[treaty].drift)
-    if net_profit and nets[richest].drift <= 0:
-        raise ValueError(
-            f"{refusal}: none meets the net profit condition. The best, {richest}, leaves a "
-            f"premium of {premiums[richest]:g} against expected claims of "
-            f"{nets[richest].expected_claims:g}; offer larger shares or retentions, or set "
-            "net_profit=False"
+            f"no treaty is admissible: none meets the net profit condition. The best, {richest}, "
+            f"leaves a premium of {best.premium_rate:g} against expected claims of "
+            f"{best.expected_claims:g}; offer larger shares or retentions, or set net_profit=False"
         )
     kept = [treaty for treaty, net in nets.items() if net.drift > 0 or not net_profit]
     kept.sort(key=lambda treaty: (nets[treaty].claims.upper, nets[treaty].expected_claims))
