@@ -90,7 +90,7 @@ def test_capital_for_ever_in_each_model(page):
 
     laws = {"empirical": limited_mean_of(LOSSES), "lognormal": lognormal, "Pareto tail": pareto}
     for name, law in laws.items():
-        assert lattice_ruin(law, 197, PREMIUM, capital[name]) == pytest.approx(TARGET, rel=1e-3)
+        assert lattice_ruin(law, 197, PREMIUM, capital[name]) == pytest.approx(TARGET, rel=1e-5)
     assert f"Its shape is {shape:.2f}" in said(page)
 
 
@@ -226,6 +226,8 @@ def test_solutions(page):
     assert for_ever == pytest.approx(page.table("capital").loc["empirical", "for ever"])
 
     formula = answers.table("formula")
+    pareto = page.table("capital").loc["Pareto tail", "for ever"]
+    assert f"{formula.solver[TARGET]:.2f}" == f"{pareto:.2f}"  # the pages show the same digits
     shortfall = (1 - formula["formula"] / formula["solver"]).tolist()
     assert 0.1 > shortfall[0] > shortfall[1] > shortfall[2] > 0
 
