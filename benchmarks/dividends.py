@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -61,7 +62,7 @@ def main() -> None:
             )
 
     model, capitals = build(TRUTH["barriers"][0]), np.arange(2, 15, 2)
-    tasks = {
+    tasks: dict[str, Callable[[], object]] = {
         "one value": partial(rb.dividend_value, model, CAPITAL, 10, DISCOUNT),
         "a table of 70 values": partial(
             rb.dividend_value, model, capitals, np.arange(2, 21, 2)[:, None], DISCOUNT
