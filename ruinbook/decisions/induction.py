@@ -155,8 +155,8 @@ class Refinement:
             fine, middle, coarse = (envelope(x) for envelope in envelopes)
             last, before = np.abs(fine - middle), np.abs(middle - coarse)
             # The last change covers the error if changes shrink fast; slow ones need a margin.
-            margin = 4 * last if rough else np.clip(5 * last - before, last, 2 * last)
-            return np.maximum(margin, before / (4 if rough else 8))  # two grids can agree by chance
+            margin = 8 * last if rough else np.clip(5 * last - before, last, 2 * last)
+            return np.maximum(margin, before / (2 if rough else 8))  # two grids can agree by chance
 
         if (span, cells, term) not in self._changes:
             self._changes[span, cells, term] = ndimage.maximum_filter1d(change(nodes), 13)
