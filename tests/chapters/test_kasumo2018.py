@@ -104,6 +104,8 @@ def test_the_independent_checks_agree(page):
 def test_the_best_shares(page):
     best = page.table("best shares").to_numpy()
     assert best[:, ::2] == pytest.approx(best[:, 1::2], abs=1e-6)
+    limits = [shape / (shape - 1) * (1 - 0.5 / 0.7) for shape in (2, 2, 3)]
+    assert list(page.values("best share by shape").values()) == pytest.approx(limits, abs=5e-3)
     noisy = page.values("noisy shares")
     share = optimize.fminbound(lambda k: exponential_ruin(2, 2 * k, 6 * k, 1), 0.01, 1)
     assert noisy == pytest.approx({"exponential": share, "Pareto": 0.307}, abs=5e-4)
@@ -117,7 +119,9 @@ def test_which_conclusions_stand(page):
         "Excess of loss lowers ruin slightly for exponential claims.": "holds",
         "Reinsurance lowers ruin more for Pareto than for exponential claims.": "holds in part",
         "Without diffusion it is best to cede everything.": "holds",
-        "Formula (43) and the formula after (44) give the best shares for large capital.": "holds",
+        "Formula (43) and the formula after (44) give the best shares for large capital.": (
+            "holds in part"
+        ),
     }
 
 

@@ -149,11 +149,12 @@ def test_the_price_of_a_target(page):
 def test_reinsurance_moves_the_frontier(page):
     covers = page.table("covers")
     assert list(covers.idxmax()) == ["no reinsurance", *["retention 5"] * 3]
-    assert list(covers.idxmin()) == ["share 0.8"] * 4
+    assert list(covers.idxmin()) == ["quota share"] * 4
     assert covers["Pareto, no target"].rank(ascending=False)["retention 10"] == 3
     best = TRUTH["barriers"][0]["barrier"]
-    rescaled = 0.8 * paper.formula_36(EXPONENTIAL, 20 / 0.8, best, 0.1)
-    assert covers.loc["share 0.8", "exponential, no target"] == pytest.approx(rescaled)
+    share = 1 - np.exp(-5 / 2)
+    rescaled = share * paper.formula_36(EXPONENTIAL, 20 / share, best, 0.1)
+    assert covers.loc["quota share", "exponential, no target"] == pytest.approx(rescaled)
 
 
 def test_conclusions(page):
