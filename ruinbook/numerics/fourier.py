@@ -8,6 +8,7 @@ makes the series converge faster than any power of the step, except close to a k
 import math
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -65,14 +66,13 @@ class Contour:
         grids = weights.shape[:-2]
         damped = np.zeros((*grids, len(CELL_NODES), size))
         np.multiply(weights.mT, self._damping, out=damped[..., : self.cells])
-        half = fft.rfft(damped)
         # Term k + m * size / 2 repeats term k or its mirror image, with each node's phase moved on.
         within, shifts = _node_phases(size, len(self.s) // (size // 2))
-        parts = np.empty((*grids, len(shifts), size // 2), dtype=complex)
-        parts[..., ::2, :] = shifts[::2] @ (half[..., :-1] * within)
-        if len(shifts) > 1:
-            parts[..., 1::2, :] = shifts[1::2] @ (half[..., :0:-1].conj() * within)
-        return parts.reshape(*grids, -1)
+        half = fft.rfft(damped)
+        half *= within
+        parts = shifts @ half
+        parts[..., 1::2, :] = parts[..., 1::2, ::-1].conj()
+        return parts[..., :-1].reshape(*grids, -1)
 
     @cached_property
     def _damping(self) -> Array:
@@ -93,10 +93,16 @@ class Contour:
         is twice the envelope of the series' top octave, which cannot vanish by an accident of
         phase, and which exceeds all higher octaves together near any kink.
         """
-        terms = filters(len(self.s)) * values
-        sums = _power_series(terms, 2 * math.pi / self.period * x)
+        return self.invert_each(values[None], x, [len(x)], condition)
+
+    def invert_each(
+        self, values: ComplexArray, x: Array, counts: list[int], condition: Array | float
+    ) -> Inverse:
+        """:meth:`invert` for each row of ``values``, at its next ``counts`` points of ``x``."""
+        terms = filters(len(self.s)) * values[:, None]
+        sums = _power_series(terms, 2 * math.pi / self.period * x, counts)
         undamp = 2 / self.period * np.exp(DAMPING / self.period * x)
-        noise = 4 * EPSILON * (np.abs(terms[0]) * condition).sum()
+        noise = (4 * EPSILON * (np.abs(terms[:, 0]) * condition).sum(axis=1)).repeat(counts)
         return Inverse(sums[0].real * undamp, 2 * np.abs(sums[1]) * undamp, noise * undamp)
 
 
@@ -118,17 +124,24 @@ def _phases(angles: Array, count: int) -> ComplexArray:
     return tables.cumprod(axis=1, out=tables)
 
 
-def _power_series(terms: ComplexArray, angles: Array) -> ComplexArray:
-    """Each row's sum of ``terms[k] * exp(1j * k * angle)``, as matrix products."""
-    rows, count = terms.shape
+def _power_series(terms: ComplexArray, angles: Array, counts: list[int]) -> ComplexArray:
+    """Each row's sum of ``terms[k] * exp(1j * k * angle)``, as matrix products.
+
+    ``terms`` has one stack of rows for each run of ``counts`` angles.
+    """
+    runs, rows, count = terms.shape
     width = math.isqrt(count - 1) + 1
-    square = np.zeros((rows, width * width), dtype=complex)
-    square[:, :count] = terms
+    squares = np.zeros((runs, rows, width * width), dtype=complex)
+    squares[..., :count] = terms
     sums = np.empty((rows, len(angles)), dtype=complex)
     for first in range(0, len(angles), 1024):
         fine, coarse = _phases(angles[first : first + 1024], count)
-        partial = (square.reshape(-1, width) @ fine).reshape(rows, width, -1)
-        sums[:, first : first + 1024] = (partial * coarse).sum(axis=1)
+        partial, start = np.empty((rows * width, fine.shape[1]), dtype=complex), 0
+        for square, end in zip(squares, accumulate(counts), strict=True):
+            if end > first:
+                run, start = slice(start, end - first), end - first
+                np.matmul(square.reshape(-1, width), fine[:, run], out=partial[:, run])
+        sums[:, first : first + 1024] = (partial.reshape(rows, width, -1) * coarse).sum(axis=1)
     return sums
 
 
@@ -138,8 +151,9 @@ def _node_phases(size: int, halves: int) -> tuple[ComplexArray, ComplexArray]:
     width = math.isqrt(size // 2) + 1
     turns = -2j * math.pi / size * np.outer(CELL_NODES, np.arange(width))
     within = np.exp(turns * width)[:, :, None] * np.exp(turns)[:, None, :]
-    shifts = np.exp(-1j * math.pi * np.outer(np.arange(halves), CELL_NODES))
-    return within.reshape(len(CELL_NODES), -1)[:, : size // 2], shifts
+    moves = [m + 1 if m % 2 else -m for m in range(halves)]  # a mirror image starts at its far end
+    shifts = np.exp(1j * math.pi * np.outer(moves, CELL_NODES))
+    return within.reshape(len(CELL_NODES), -1)[:, : size // 2 + 1], shifts
 
 
 @lru_cache(maxsize=8)

@@ -9,7 +9,7 @@ point, so one FFT of the claims' tail gives them all.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -106,12 +106,7 @@ class Renewal(ABC):
 
     def solve(self, x: Array) -> tuple[Array, Array]:
         """Values and errors at positive ``x``."""
-        value, error = np.empty((2, len(x)))
-        groups = list(bands(x, WIDEST_BAND))
-        firsts = self.first_pass([x[band] for band in groups])
-        for band, found in zip(groups, firsts, strict=True):
-            value[band], error[band] = found
-
+        value, error = self.first_pass(x)
         settled = error <= self.wanted(x, value)
         if settled.all():
             return value, error
@@ -132,13 +127,15 @@ class Renewal(ABC):
                 band = band[again]
         return value, error
 
-    def first_pass(self, groups: list[Array]) -> Iterator[tuple[Array, Array]]:
-        """Values and errors for each band of increasing points, from one coarse grid."""
-        for x in groups:
-            reach = first_reach(x)
-            cells = CELLS_PER_GAP / DETAIL * reach / (reach - x[-1])
+    def first_pass(self, x: Array) -> tuple[Array, Array]:
+        """Values and errors from one coarse grid for each band of ``x``."""
+        value, error = np.empty((2, len(x)))
+        for band in bands(x, WIDEST_BAND):
+            reach = first_reach(x[band])
+            cells = CELLS_PER_GAP / DETAIL * reach / (reach - x[band[-1]])
             contour = self._contour(reach, cells, self.growth(reach))
-            yield self._pass(contour, x, refined=False)[:2]
+            value[band], error[band], _ = self._pass(contour, x[band], refined=False)
+        return value, error
 
     def _contour(self, reach: float, cells: float, growth: float) -> Contour:
         if abs(growth) * reach > MOST_CELLS:

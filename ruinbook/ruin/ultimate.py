@@ -1,13 +1,13 @@
 """The probability of ruin with no horizon, :math:`\\psi = 1 - (c - \\lambda\\mu) W`."""
 
 import math
-from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
 from ruinbook.estimate import Estimate
 from ruinbook.model.risk_model import RiskModel
-from ruinbook.numerics.fourier import ALIASING, CELLS_PER_GAP, Contour
+from ruinbook.numerics.fourier import ALIASING, CELLS_PER_GAP, Contour, bands
 from ruinbook.numerics.panels import EPSILON, Array
 from ruinbook.ruin.renewal import (
     DETAIL,
@@ -20,7 +20,7 @@ from ruinbook.ruin.renewal import (
 )
 
 RELATIVE_AIM = 4e-7  # six significant digits, unless the tolerance is looser than the default
-_UNIT = Contour(1.0, CELLS_PER_GAP / DETAIL * (WIDEST_BAND + 1), detail=DETAIL)
+_SMOOTH_BAND = 4.7  # narrow bands need fewer cells in all; kinks gain from the finer grid of wide ones
 
 
 class _Ruin(Renewal):
@@ -46,27 +46,35 @@ class _Ruin(Renewal):
         condition = 1 + (self.drift + self.grid_rounding(contour)) / np.abs(exponent)
         return Series(spread / exponent, condition, rough_terms)
 
-    def first_pass(self, groups: list[Array]) -> Iterator[tuple[Array, Array]]:
+    def first_pass(self, x: Array) -> tuple[Array, Array]:
         """All bands at once, each measured in its own reach so that one contour serves.
 
         The plain form :math:`(1 - d s/\\kappa(s))/s` is the quickest. Its cancellation shows in
         the error, and so sends tiny probabilities on to a refined grid.
         """
-        if not groups:
-            return
-        model, reaches = self.model, np.array([first_reach(x) for x in groups])
-        tail = _UNIT.transform(model.claims.weights_on_grids(reaches / _UNIT.cells, _UNIT.cells))
+        model, claims = self.model, self.model.claims
+        value, error = np.empty((2, len(x)))
+        if not len(x):
+            return value, error
+        kinked = claims.upper < math.inf or len(claims.atoms[0]) > 0
+        ratio = WIDEST_BAND if kinked else _SMOOTH_BAND
+        unit, groups = _unit_contour(ratio), list(bands(x, ratio))
+        reaches = np.array([first_reach(x[band]) for band in groups])
+        tail = unit.transform(claims.weights_on_grids(reaches / unit.cells, unit.cells))
         speed = model.premium_rate - model.claim_rate * tail
         if model.volatility:
-            speed += model.volatility**2 / 2 / reaches[:, None] * _UNIT.s
+            speed += model.volatility**2 / 2 / reaches[:, None] * unit.s
         survival = self.drift / speed
         ruin = 1 - survival
         roundings = 1 + model.premium_rate / self.drift * np.abs(survival) ** 2
         conditions = roundings / (np.abs(ruin) + 1e-300)
-        for row, (x, reach) in enumerate(zip(groups, reaches, strict=True)):
-            found = _UNIT.invert(ruin[row] / _UNIT.s, x / reach, conditions[row])
-            unseen = self.unseen_kinks(x, _UNIT.s[-1].imag / reach, 0.0, subtracted=False)
-            yield found.value, found.truncation + found.rounding + (ALIASING + unseen)
+        order, counts = np.concatenate(groups), [len(band) for band in groups]
+        places = x[order] / reaches.repeat(counts)
+        found = unit.invert_each(ruin / unit.s, places, counts, conditions)
+        value[order], error[order] = found.value, found.truncation + found.rounding + ALIASING
+        for band, reach in zip(groups, reaches, strict=True) if kinked else []:
+            error[band] += self.unseen_kinks(x[band], unit.s[-1].imag / reach, 0.0, False)
+        return value, error
 
     def wanted(self, x: Array, value: Array) -> Array:
         relative = min(max(RELATIVE_AIM, 40 * self.tol), 0.1)
@@ -92,6 +100,11 @@ def ultimate_ruin(model: RiskModel, capitals: Array, tol: float) -> Estimate:
     drift_error = (claims.accuracy + EPSILON) * model.premium_rate / drift
     error += value * (4 * EPSILON + drift_error) * (1 - np.log(np.maximum(value, 1e-300)))
     return Estimate(value, np.maximum(error, 1e-300), METHOD)
+
+
+@cache
+def _unit_contour(band_ratio: float) -> Contour:
+    return Contour(1.0, CELLS_PER_GAP / DETAIL * (band_ratio + 1), detail=DETAIL)
 
 
 def _boundary_layer(model: RiskModel) -> float:
