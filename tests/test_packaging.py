@@ -1,5 +1,6 @@
 """Installs outside the checkout, and the project's files."""
 
+import doctest
 import os
 import shutil
 import subprocess
@@ -71,6 +72,11 @@ def test_the_conda_environment_installs_the_project_at_its_pins():
     environment = yaml.safe_load((ROOT / "environment.yml").read_text())
     project = {"pip": ["-c constraints.txt", "-e .[test,lab]"]}
     assert environment["dependencies"] == ["python=3.11", "pip", project]
+
+
+def test_the_readme_example_gives_what_it_shows():
+    result = doctest.testfile(str(ROOT / "README.md"), module_relative=False, encoding="utf-8")
+    assert result.attempted and not result.failed
 
 
 def test_the_citation_names_this_version():

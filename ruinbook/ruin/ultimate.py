@@ -20,7 +20,7 @@ from ruinbook.ruin.renewal import (
 )
 
 RELATIVE_AIM = 4e-7  # six significant digits, unless the tolerance is looser than the default
-_SMOOTH_BAND = 4.7  # narrow bands need fewer cells in all; kinks gain from the finer grid of wide ones
+_SMOOTH_BAND = 4.7  # narrow bands need fewer cells in all; kinks need the fine grid of wide ones
 
 
 class _Ruin(Renewal):

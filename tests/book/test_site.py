@@ -9,7 +9,7 @@ import jupytext
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
-from harness import BOOK, chapters, execute
+from harness import BOOK, ROOT, chapters, execute
 from packing import data_cells
 
 import ruinbook
@@ -55,6 +55,14 @@ def test_the_scoreboard_counts_the_ledger(site, ledger):
     assert shown == [len(ledger), *(sum(r["status"] == s for r in ledger) for s in STATUSES)]
     assert f"print {len(ledger)} numbers" in page.text
     assert page.select("section[id^=bai] .rb-prose .rb-badge")
+
+
+def test_the_readme_counts_the_ledger(ledger):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    statuses = [row["status"] for row in ledger]
+    assert f"print {len(ledger)} numbers" in readme
+    assert f"we confirm {statuses.count('confirmed')}**" in readme
+    assert f"all but {statuses.count('unexplained')} of" in readme
 
 
 @pytest.mark.parametrize("paper", papers.names())
