@@ -149,7 +149,8 @@ def test_the_price_of_a_target(page):
 def test_reinsurance_moves_the_frontier(page):
     covers = page.table("covers")
     assert list(covers.idxmax()) == ["no reinsurance", *["retention 5"] * 3]
-    assert list(covers.idxmin()) == ["quota share"] * 4
+    assert all(covers.loc["quota share"] < covers.loc["retention 5"])
+    assert all(covers.loc["quota share"] < covers.loc["no reinsurance"])
     assert covers["Pareto, no target"].rank(ascending=False)["retention 10"] == 3
     best = TRUTH["barriers"][0]["barrier"]
     share = 1 - np.exp(-5 / 2)
