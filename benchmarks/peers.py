@@ -62,7 +62,7 @@ def with_voles(per_unit: int, divisions: int, quadrature: str) -> Array:
     x = np.arange(100 * per_unit + 1) / per_unit
     survival = voles.solve_VIE_2(
         kernel_values=2 / 3 * CLAIMS.sf(x),
-        g_values=np.full_like(x, 1 / 3),
+        g_values=np.full_like(x, 1 - 2 / 3 * CLAIMS.mean()),
         time_step=1 / per_unit,
         coll_divs=divisions,
         quadrature=quadrature,

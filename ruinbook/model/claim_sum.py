@@ -96,7 +96,7 @@ class ClaimSum(Claims):
         self._table = Table(
             self._convolve, self._first_edges(most_panels), most_panels, self._noise
         )
-        edges = refine(self._table, self._table.edges, self.mean())[0]
+        edges = refine(self._table, self._table.edges, self.mean()).edges
         self.edges = np.union1d(edges, values)
         self.accuracy = first.accuracy + second.accuracy + self._table.error / self.mean()
 

@@ -13,6 +13,8 @@ from ruinbook.model.claims import Claims
 from ruinbook.numerics.panels import Antiderivative, Array, Function, gauss_rule, refine
 
 _UNDERFLOW = 1e-300
+_OCTAVES = 64
+_SPANS = 2.0 ** np.arange(-20, 21 + _OCTAVES)
 
 
 def describe(frozen: Any) -> str:
@@ -58,23 +60,28 @@ class Continuous(Claims):
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # scipy complains when asked far out in a tail
             # The scale is the median's distance from the lower end, to within a factor of two.
-            spans = np.ldexp(bare.scale, np.arange(-20, 21))
-            past = 0 if no_formula else (self.sf(lower + spans) < 0.5).argmax()
+            spans = bare.scale * _SPANS
+            tail = np.zeros(len(spans)) if no_formula else self.sf(lower + spans)
+            past = (tail[:-_OCTAVES] < 0.5).argmax()
             self._scale = float(spans[past - 1] if past else frozen.median() - lower)
+            known = tail[past - 1 :] if past else None
             if not 0 < self._scale < math.inf:
                 raise ValueError(
                     f"claims must have a median above their lower end, unlike {self!r}"
                 )
-            edges, unresolved = refine(self.sf, self._first_edges(no_formula), self._scale)
-        self.edges = edges if lower == 0 else np.append(0.0, edges)
+            edges = self._first_edges(no_formula, known)
+            edges, areas, unresolved = refine(self.sf, edges, self._scale)
+        if lower > 0:
+            edges, areas = np.append(0.0, edges), np.append(lower, areas)
+        self.edges, self._integrals = edges, Antiderivative(self.sf, edges, areas)
         self.accuracy += unresolved / (lower + self._scale / 2)
         if self.tail_index > 1 + 1e-9:  # the mean's far end leans on the index
             far = self._beyond_edges
             self.accuracy += 1e-15 * far / (self.tail_index - 1) / (far + self._scale)
 
+    @np.errstate(all="ignore")
     def sf(self, x: ArrayLike) -> Array:
-        with np.errstate(all="ignore"):
-            tail = self._tail(np.asarray(x, dtype=float))
+        tail = self._tail(np.asarray(x, dtype=float))
         return np.fmax(tail, 0.0)  # a NaN means that a far tail has overflowed
 
     def rvs(self, size: int, random_state: Any = None) -> Array:
@@ -125,15 +132,15 @@ class Continuous(Claims):
     def _density(self, x: Array) -> Array:
         return np.nan_to_num(self._frozen.pdf(x), nan=0.0, posinf=0.0)
 
-    def _first_edges(self, no_formula: bool) -> Array:
+    def _first_edges(self, no_formula: bool, known: Array | None) -> Array:
         """Edges that double from the median until the support ends or the tail is known."""
         if self.upper < math.inf:
-            edges = np.unique(np.append(np.minimum(self._octaves(0, 64), self.upper), self.upper))
+            edges = np.unique(np.minimum(np.append(self._octaves(0, _OCTAVES), np.inf), self.upper))
             if no_formula:
                 self._integrate_density(edges)
             return np.append(self._lower, edges)
         if not no_formula:
-            edges, tail, self.tail_index = self._follow(self.sf)
+            edges, tail, self.tail_index = self._follow(self.sf, known)
             # A tail computed as 1 - cdf dies or sticks near 1e-16, while the density moves on.
             if tail[-1] > _UNDERFLOW and self.tail_index > 1e-3:
                 return np.append(self._lower, edges)
@@ -149,12 +156,15 @@ class Continuous(Claims):
     def _octaves(self, first: int, last: int) -> Array:
         return self._lower + np.ldexp(self._scale, np.arange(first, last))
 
-    def _follow(self, function: Function) -> tuple[Array, Array, float]:
-        """Follow a tail until it underflows or is a pure power: points, values and the power."""
-        for octaves in (64, 512):
+    def _follow(self, function: Function, known: Array | None = None) -> tuple[Array, Array, float]:
+        """Follow a tail until it underflows or is a pure power: points, values and the power.
+
+        ``known`` holds its values at the first octaves.
+        """
+        for octaves in (_OCTAVES, 512):
             x = self._octaves(0, octaves)
             x = x[x < 1e290]
-            values = function(x)
+            values = known[: len(x)] if known is not None and len(known) >= len(x) else function(x)
             if (dead := (values <= _UNDERFLOW).nonzero()[0]).size:
                 return x[: dead[0] + 1], values[: dead[0] + 1], math.inf
             powers = np.log2(values[:-1] / values[1:])
@@ -165,7 +175,7 @@ class Continuous(Claims):
     def _integrate_density(self, octaves: Array) -> None:
         """Take the tail from the density from now on."""
         edges = np.unique(np.concatenate([[self._lower], self._octaves(-60, 0), octaves]))
-        edges, _ = refine(self._density, edges, self._scale)
+        edges = refine(self._density, edges, self._scale).edges
         self._tail = partial(self._density_above, Antiderivative(self._density, edges), edges[-1])
 
     def _density_above(self, integrals: Antiderivative, last: float, x: Array) -> Array:

@@ -75,6 +75,11 @@ class Contour:
         return parts[..., :-1].reshape(*grids, -1)
 
     @cached_property
+    def integrator(self) -> tuple[ComplexArray, Array]:
+        """The transform :math:`1/s` of a constant, and its size."""
+        return 1 / self.s, 1 / np.abs(self.s)
+
+    @cached_property
     def _damping(self) -> Array:
         # Beyond exp(700) the weights have underflowed, so the cap changes nothing.
         decay = np.exp(np.minimum(-self.abscissa * self.step * np.arange(self.cells), 700))
@@ -93,16 +98,19 @@ class Contour:
         is twice the envelope of the series' top octave, which cannot vanish by an accident of
         phase, and which exceeds all higher octaves together near any kink.
         """
-        return self.invert_each(values[None], x, [len(x)], condition)
+        return self.invert_each(values[None], x, [len(x)], (np.abs(values) * condition)[None])
 
     def invert_each(
-        self, values: ComplexArray, x: Array, counts: list[int], condition: Array | float
+        self, values: ComplexArray, x: Array, counts: list[int], sizes: Array
     ) -> Inverse:
-        """:meth:`invert` for each row of ``values``, at its next ``counts`` points of ``x``."""
-        terms = filters(len(self.s)) * values[:, None]
-        sums = _power_series(terms, 2 * math.pi / self.period * x, counts)
+        """:meth:`invert` for each row of ``values``, at its next ``counts`` points of ``x``.
+
+        Each value is as uncertain as one rounding of its entry in ``sizes``.
+        """
+        weights = filters(len(self.s))
+        sums = _power_series(weights * values[:, None], 2 * math.pi / self.period * x, counts)
         undamp = 2 / self.period * np.exp(DAMPING / self.period * x)
-        noise = (4 * EPSILON * (np.abs(terms[:, 0]) * condition).sum(axis=1)).repeat(counts)
+        noise = (sizes @ weights[0] * (4 * EPSILON)).repeat(counts)
         return Inverse(sums[0].real * undamp, 2 * np.abs(sums[1]) * undamp, noise * undamp)
 
 

@@ -1,6 +1,7 @@
 """Integration of a function over panels on each of which it is nearly a polynomial."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -28,8 +29,18 @@ _LAGRANGE_INTEGRAL = legendre.legint(_LAGRANGE, lbnd=-1, scl=0.5)
 
 # The probes include both ends of a panel, so that a kink cannot hide beside an edge.
 _PROBES = (chebyshev.chebpts2(25) + 1) / 2
-_LAST_TERMS = np.linalg.inv(chebyshev.chebvander(2 * _PROBES - 1, 24))[-3:]
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _PROBES - 1, 24))
+_LAST_TERMS = _TO_SERIES[-3:]
+_PROBE_WEIGHTS = 1 / (1 - np.arange(0, 25, 2) ** 2) @ _TO_SERIES[::2]  # Clenshaw-Curtis
 _MOST_ROUGH_PANELS = 4000
+
+
+class Panels(NamedTuple):
+    """Edges, the integrals between them, and an estimate of the error left in their sum."""
+
+    edges: Array
+    areas: Array
+    unresolved: float
 
 
 def gauss_rule(edges: Array) -> tuple[Array, Array]:
@@ -39,9 +50,12 @@ def gauss_rule(edges: Array) -> tuple[Array, Array]:
 
 
 def cell_basis(t: Array) -> Array:
-    """The Lagrange polynomials of the cell nodes at ``t`` in [0, 1], along a new last axis."""
-    terms = _BARYCENTRIC / (t[..., None] - CELL_NODES + 1e-290)  # t may be a node itself
-    return terms / (terms @ np.ones(len(CELL_NODES)))[..., None]
+    """The Lagrange polynomials of the cell nodes at ``t`` in [0, 1], a row for each point."""
+    gaps = t - CELL_NODES[:, None]  # NumPy is quickest with the long axis last
+    gaps += 1e-290  # t may be a node itself
+    terms = np.divide(_BARYCENTRIC[:, None], gaps, out=gaps)
+    terms *= 1 / terms.sum(axis=0)
+    return terms.T
 
 
 def cell_basis_integral(t: Array) -> Array:
@@ -69,19 +83,19 @@ def cell_rule(function: Function, edges: Array, starts: Array, widths: Array) ->
         length = np.minimum((edges[piece] - start) / width, 1) - low
         t = low + length * PANEL_NODES
         masses = function(start + width * t) * (length * PANEL_WEIGHTS)
-        weights[rough] = np.add.reduceat((masses[:, None, :] @ cell_basis(t))[:, 0], firsts)
+        basis = cell_basis(t.ravel()).T * masses.ravel()
+        weights[rough] = np.add.reduceat(basis, firsts * len(PANEL_NODES), axis=1).T
     return weights
 
 
-def refine(function: Function, edges: Array, scale: float) -> tuple[Array, float]:
+def refine(function: Function, edges: Array, scale: float) -> Panels:
     """Split panels until ``function``, which is not negative, is a polynomial on each.
 
     The test is relative to the function's size on the panel, so far tails keep their digits.
-    ``scale`` is a length below which detail matters only in proportion to its width. Returns
-    the new edges and an estimate of the integral of whatever stayed unresolved.
+    ``scale`` is a length below which detail matters only in proportion to its width.
     """
     lows, highs = edges[:-1], edges[1:]
-    found = [edges]
+    finished: list[list[Array]] = []
     while True:
         widths = highs - lows
         values = function(lows + widths * _PROBES[:, None])
@@ -93,21 +107,27 @@ def refine(function: Function, edges: Array, scale: float) -> tuple[Array, float
         room = 2e-13 * (1 + np.abs(np.log(size + 1e-300)))
         allowed = size * (room + 1e-17 * (highs + scale) / widths) + noise + 1e-300
         rough = (roughness > allowed) & (widths > 64 * EPSILON * highs)
-        if (count := np.count_nonzero(rough)) == 0 and len(found) == 1:
-            return edges, 0.0
+        areas = _PROBE_WEIGHTS @ values * widths
+        if (count := np.count_nonzero(rough)) == 0 and not finished:
+            return Panels(edges, areas, 0.0)
         if not 0 < count <= _MOST_ROUGH_PANELS:
-            return np.unique(np.concatenate(found)), float(roughness[rough] @ widths[rough])
+            lows, areas = np.hstack([*finished, [lows, areas]])
+            starts, panel = np.unique(lows, return_inverse=True)
+            areas = np.bincount(panel, areas).astype(float)
+            unresolved = float(roughness[rough] @ widths[rough])
+            return Panels(np.append(starts, edges[-1]), areas, unresolved)
+        finished.append([lows[~rough], areas[~rough]])
         cuts = np.linspace(lows[rough], highs[rough], 5, axis=1)
         lows, highs = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
-        found.append(lows)
 
 
 class Antiderivative:
     """Integrals of ``function`` below and above any point, each summed from its own end."""
 
-    def __init__(self, function: Function, edges: Array) -> None:
+    def __init__(self, function: Function, edges: Array, areas: Array | None = None) -> None:
         self._function, self._edges = function, edges
-        areas = self._integral(edges[:-1], edges[1:])
+        if areas is None:
+            areas = self._integral(edges[:-1], edges[1:])
         self._below, self._above = np.zeros((2, len(edges)))
         self._below[1:], self._above[-2::-1] = areas.cumsum(), areas[::-1].cumsum()
         self.total = float(self._above[0])

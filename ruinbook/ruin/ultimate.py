@@ -65,12 +65,11 @@ class _Ruin(Renewal):
         if model.volatility:
             speed += model.volatility**2 / 2 / reaches[:, None] * unit.s
         survival = self.drift / speed
-        ruin = 1 - survival
         roundings = 1 + model.premium_rate / self.drift * np.abs(survival) ** 2
-        conditions = roundings / (np.abs(ruin) + 1e-300)
+        over_s, size = unit.integrator
         order, counts = np.concatenate(groups), [len(band) for band in groups]
         places = x[order] / reaches.repeat(counts)
-        found = unit.invert_each(ruin / unit.s, places, counts, conditions)
+        found = unit.invert_each((1 - survival) * over_s, places, counts, roundings * size)
         value[order], error[order] = found.value, found.truncation + found.rounding + ALIASING
         for band, reach in zip(groups, reaches, strict=True) if kinked else []:
             error[band] += self.unseen_kinks(x[band], unit.s[-1].imag / reach, 0.0, False)
