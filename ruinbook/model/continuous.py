@@ -35,10 +35,10 @@ class _BareTail:
         self._ends = frozen.a, frozen.b
 
     def __call__(self, x: Array) -> Array:
-        z = (x - self._loc) / self.scale
-        inside = (z > self._ends[0]) & (z < self._ends[1])
-        if 0 < np.count_nonzero(inside) == z.size:
+        z = (x - self._loc if self._loc else x) / self.scale
+        if z.size and z.min() > self._ends[0] and z.max() < self._ends[1]:
             return self._family._sf(z.ravel(), *self._shapes).reshape(z.shape)
+        inside = (z > self._ends[0]) & (z < self._ends[1])
         tail = np.array(z <= self._ends[0], dtype=float)
         if (z := z[inside]).size:
             tail[inside] = self._family._sf(z, *self._shapes)

@@ -68,7 +68,7 @@ class Contour:
         np.multiply(weights.mT, self._damping, out=damped[..., : self.cells])
         # Term k + m * size / 2 repeats term k or its mirror image, with each node's phase moved on.
         within, shifts = _node_phases(size, len(self.s) // (size // 2))
-        half = fft.rfft(damped)
+        half = np.fft.rfft(damped)  # less overhead than scipy's
         half *= within
         parts = shifts @ half
         parts[..., 1::2, :] = parts[..., 1::2, ::-1].conj()
@@ -127,9 +127,12 @@ def bands(x: Array, ratio: float) -> Iterator[Indices]:
 def _phases(angles: Array, count: int) -> ComplexArray:
     """Two short tables whose products are ``exp(1j * k * angles)`` for every ``k < count``."""
     width = math.isqrt(count - 1) + 1
-    tables = np.empty((2, width, len(angles)), dtype=complex)
-    tables[:, 0], tables[:, 1:] = 1, np.exp(angles * np.array([[[1j]], [[1j * width]]]))
-    return tables.cumprod(axis=1, out=tables)
+    tables = np.empty((width, 2, len(angles)), dtype=complex)
+    tables[0], turn, done = 1, np.exp(angles * np.array([[1j], [1j * width]])), 1
+    while done < width:  # doubling is quicker than a running product
+        np.multiply(tables[: min(done, width - done)], turn, out=tables[done : 2 * done])
+        turn, done = turn * turn, 2 * done
+    return tables.swapaxes(0, 1)
 
 
 def _power_series(terms: ComplexArray, angles: Array, counts: list[int]) -> ComplexArray:

@@ -69,22 +69,24 @@ def cell_rule(function: Function, edges: Array, starts: Array, widths: Array) ->
     ``function`` is smooth between ``edges``. Plain Gauss weights do unless a cell holds an edge
     or fills much of its panel. Such a cell is integrated piece by piece.
     """
-    weights = function(starts[:, None] + widths[:, None] * CELL_NODES) * CELL_WEIGHTS
     edges = np.concatenate([edges, [np.inf]])
     panel, ends = edges.searchsorted(starts, side="right"), starts + widths
     rough = (edges[panel] < np.maximum(ends, edges[panel - 1] + 4 * widths)).nonzero()[0]
+    counts = edges.searchsorted(ends[rough]) - panel[rough] + 1
+    firsts = counts.cumsum() - counts
+    cell = rough.repeat(counts)
+    piece = panel[cell] + np.arange(len(cell)) - firsts.repeat(counts)
+    start, width = starts[cell], widths[cell]
+    low = np.maximum((edges[piece - 1] - start) / width, 0)
+    length = np.minimum((edges[piece] - start) / width, 1) - low
+    t = low + length * PANEL_NODES[:, None]
+    nodes = starts + widths * CELL_NODES[:, None]
+    values = function(np.concatenate([nodes, start + width * t], axis=None))
+    weights = values[: nodes.size].reshape(nodes.shape).T * CELL_WEIGHTS
     if rough.size:
-        counts = edges.searchsorted(ends[rough]) - panel[rough] + 1
-        firsts = counts.cumsum() - counts
-        cell = rough.repeat(counts)
-        piece = (panel[cell] + np.arange(len(cell)) - firsts.repeat(counts))[:, None]
-        start, width = starts[cell, None], widths[cell, None]
-        low = np.maximum((edges[piece - 1] - start) / width, 0)
-        length = np.minimum((edges[piece] - start) / width, 1) - low
-        t = low + length * PANEL_NODES
-        masses = function(start + width * t) * (length * PANEL_WEIGHTS)
-        basis = cell_basis(t.ravel()).T * masses.ravel()
-        weights[rough] = np.add.reduceat(basis, firsts * len(PANEL_NODES), axis=1).T
+        masses = values[nodes.size :] * (length * PANEL_WEIGHTS[:, None]).ravel()
+        basis = (cell_basis(t.ravel()).T * masses).reshape(-1, *t.shape).sum(axis=1)
+        weights[rough] = np.add.reduceat(basis, firsts, axis=1).T
     return weights
 
 
