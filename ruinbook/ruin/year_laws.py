@@ -93,7 +93,10 @@ class CompoundPoisson:
         masses = claims.sf(amounts / 1.05) - claims.sf(amounts * 1.05)
         if masses.max() < 0.15 or claims.atoms[1].max(initial=0) > masses.max() / 4:
             return claims.atoms
-        return amounts[[masses.argmax()]], masses[[masses.argmax()]]
+        # Its multiples mark the kinks, so its mean must be exact.
+        ends, mass = amounts[masses.argmax()] * np.array([1 / 1.05, 1.05]), masses.max()
+        total = np.diff(claims.limited_mean(ends) - ends * claims.sf(ends))
+        return total / mass, np.array([mass])
 
     @cached_property
     def kink_times(self) -> Array:
