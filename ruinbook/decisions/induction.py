@@ -163,7 +163,8 @@ class Refinement:
         nearby = np.interp(capital, nodes, self._changes[span, cells, term])
         if continuous and not rough:
             nearby[capital == 0] = 0  # it has a formula of its own, better than its neighbours'
-        error = np.maximum(nearby, change(capital)) + 1e-9 + 1e-11 * term
+        erratic = rough and any(law.rounded_kinks for law in self._problem.laws)
+        error = np.maximum(nearby, change(capital)) * (2 if erratic else 1) + 1e-9 + 1e-11 * term
         cut = np.interp(capital, nodes, solutions[0].truncation[term - 1])
         return solutions[0], error, cut
 

@@ -85,6 +85,11 @@ class CompoundPoisson:
         """Whether claims are often equal or nearly so, which makes their total rough."""
         return bool(self._clusters[1] @ self._clusters[1] > 0.005)
 
+    @property
+    def rounded_kinks(self) -> bool:
+        """Whether the lumps are claims that are nearly equal, and not exactly so."""
+        return not np.array_equal(self._clusters[0], self.model.claims.atoms[0])
+
     @cached_property
     def _clusters(self) -> tuple[Array, Array]:
         """The atoms of the claims or, failing those, a narrow range that holds many claims."""
@@ -126,7 +131,7 @@ class TranslatedGamma:
     """
 
     atoms = np.empty(0), np.empty(0)
-    lumpy, kink_times, unit = False, np.empty(0), 0.0
+    lumpy, rounded_kinks, kink_times, unit = False, False, np.empty(0), 0.0
 
     def __init__(self, model: RiskModel) -> None:
         self.model, self.drift = model, model.drift

@@ -43,7 +43,14 @@ def panel_edges(law: Law, cells: int) -> Array:
     scale = math.log1p(law.model.claim_rate)
     panels = round((2 + scale / 4) * (cells / 128) ** (1 / 2 if law.lumpy else 1 / 3))
     edges = np.expm1(np.linspace(0, scale + 1, panels + 1)) / math.expm1(scale + 1)
-    return np.union1d(edges, law.kink_times[: cells // 8]) if law.lumpy else edges
+    if not law.lumpy:
+        return edges
+    kinks = law.kink_times[: cells // 8]
+    if law.rounded_kinks:
+        # No edge removes their error, and it shows only if their panels change with the grid.
+        kinks = np.sort(kinks)
+        kinks = np.append(kinks, kinks - np.diff(kinks, prepend=0) * (cells / 16) ** -0.25)
+    return np.union1d(edges, kinks)
 
 
 class YearEndStep:

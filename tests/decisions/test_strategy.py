@@ -63,6 +63,12 @@ def test_many_equal_claims_leave_ripples_that_the_error_covers():
     assert_covers(found, truth[[3, 10]], 5e-5)
 
 
+def test_nearly_equal_claims_leave_ripples_that_the_error_covers():
+    model, capital = rb.RiskModel(stats.uniform(1, 0.03), 30, loading=0.1), [0.3, 0.7, 1, 1.5, 3]
+    found = rb.optimal_strategy(model, NONE, 0.2, 1, "continuous", tol=6e-5)
+    assert_covers(found.ruin_probability(capital), rb.ruin_probability(model, capital, 1), 6e-5)
+
+
 @pytest.mark.parametrize("static", [False, True])
 @pytest.mark.parametrize(
     ("monitoring", "rate", "tol"),
