@@ -23,7 +23,7 @@ CAPITALS = np.arange(101.0)
 CLAIMS = stats.lomax(3, scale=2)
 TOL = 1e-10
 
-Trial = tuple[str, Array, float]  # settings, probabilities, seconds
+Trial = tuple[str, Array, float, float]  # settings, probabilities, its seconds, our seconds
 
 # Rounded ladder heights, read halfway between lattice points, make the recursion second order.
 ACTUAR = """
@@ -84,7 +84,9 @@ def with_aggregate(log2: int, per_unit: int) -> Array:
 
 
 def timed(settings: str, solve: Callable[[], Array], repeats: int) -> Trial:
-    return settings, solve(), best_time(solve, repeats)
+    """The peer and ours take turns, so that a busy spell slows both."""
+    turns = [(best_time(solve, repeats), best_time(ours, 20)) for _ in range(repeats + 2)]
+    return settings, solve(), *np.min(turns, axis=0)
 
 
 def voles_trials() -> Iterator[Trial]:
@@ -97,7 +99,7 @@ def voles_trials() -> Iterator[Trial]:
                 solve = partial(with_voles, per_unit, divisions, quadrature)
                 if np.abs(solve() - exact).max() <= TOL:
                     break
-            yield timed(f"step 1/{per_unit}, coll_divs={divisions}, {quadrature}", solve, 200)
+            yield timed(f"step 1/{per_unit}, coll_divs={divisions}, {quadrature}", solve, 20)
 
 
 def aggregate_trials() -> Iterator[Trial]:
@@ -110,7 +112,7 @@ def actuar_trials() -> Iterator[Trial]:
         script = ACTUAR.format(per_unit=per_unit)
         output = subprocess.check_output(["Rscript", "-"], input=script, text=True)
         seconds, *psi = map(float, output.split())
-        yield f"step 1/{per_unit}", np.array(psi), seconds
+        yield f"step 1/{per_unit}", np.array(psi), seconds, best_time(ours, 200)
 
 
 def has_actuar() -> bool:
@@ -123,7 +125,7 @@ def has_actuar() -> bool:
 
 def main() -> None:
     exact = truth()
-    _, psi, our_time = timed("", ours, 1000)
+    psi, our_time = ours(), best_time(ours, 1000)
     print(f"ruinbook: error {np.abs(psi - exact).max():.1e} in {our_time * 1e3:.2f} ms")
     freezing = best_time(partial(stats.lomax, 3, scale=2), 200)
     print(f"making the scipy distribution, which no time here includes: {freezing * 1e3:.2f} ms")
@@ -135,7 +137,7 @@ def main() -> None:
         if not present:
             print(f"{name}: not installed, skipped")
             continue
-        for settings, psi, seconds in trials():
+        for settings, psi, seconds, our_time in trials():
             error = np.abs(psi - exact).max()
             print(
                 f"{name} ({settings}): error {error:.1e} in {seconds * 1e3:.1f} ms, "

@@ -57,7 +57,7 @@ class Claims(ABC):
 
     @property
     def decay_rate(self) -> float:
-        """The supremum of :math:`r` with :math:`E e^{rX}` finite: 0 for a heavy tail."""
+        """The supremum of :math:`r` with :math:`E e^{rX}` finite, which is 0 for a heavy tail."""
         return math.inf if self.upper < math.inf else 0.0
 
     def cdf(self, x: ArrayLike) -> Array:
@@ -91,7 +91,7 @@ class Claims(ABC):
         return result[()]
 
     def stop_loss(self, x: ArrayLike) -> Array:
-        """The mean excess :math:`E (X - x)^+`, for :math:`x \\ge 0`."""
+        """The stop-loss transform :math:`E (X - x)^+`, for :math:`x \\ge 0`."""
         if np.less_equal(x, self.edges[-1]).all():
             return self._integrals.above(x) + self._beyond_edges
         return self._integrals.above(x) + self._power_tail(np.maximum(x, self.edges[-1]), 1)

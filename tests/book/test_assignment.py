@@ -24,7 +24,7 @@ def test_each_student_gets_a_variant_with_the_right_answers(tmp_path):
     )
 
     keys = {}
-    for student in ("ada", "ben"):
+    for student in ("s01", "s02"):
         questions = (tmp_path / f"{student}-questions.md").read_text(encoding="utf-8")
         numbers = map(float, re.findall(r"\d+", questions.partition("\n\n")[0]))
         capital, rate, mean, percent, _ = numbers
@@ -39,4 +39,4 @@ def test_each_student_gets_a_variant_with_the_right_answers(tmp_path):
         assert key["3. ruin, excess of loss"] < key["4. ruin, quota share"]
         assert key["5. ruin, Pareto"] > max(key["2. ruin"], key["5. ruin, Pareto, excess of loss"])
     assert len({key["2. ruin"] for key in keys.values()}) == 2
-    assert run("solutions/assignment").values("answers") == keys["ada"]
+    assert run("solutions/assignment").values("answers") == keys["s01"]

@@ -101,4 +101,4 @@ def test_a_warning_fails_the_build_and_leaves_it_out_of_date(project):
 
 def test_the_harness_refuses_a_misspelt_parameter():
     with pytest.raises(ValueError, match="no parameter.*studnet"):
-        run("solutions/assignment", studnet="ada")
+        run("solutions/assignment", studnet="s01")
