@@ -86,7 +86,8 @@ def with_aggregate(log2: int, per_unit: int) -> Array:
 def timed(settings: str, solve: Callable[[], Array], repeats: int) -> Trial:
     """The peer and ours take turns, so that a busy spell slows both."""
     turns = [(best_time(solve, repeats), best_time(ours, 20)) for _ in range(repeats + 2)]
-    return settings, solve(), *np.min(turns, axis=0)
+    seconds, our_seconds = np.min(turns, axis=0)
+    return settings, solve(), seconds, our_seconds
 
 
 def voles_trials() -> Iterator[Trial]:
