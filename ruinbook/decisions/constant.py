@@ -86,13 +86,17 @@ def optimal_treaty(
         except ValueError:
             return 0.0
 
+    def price(treaty: Treaty) -> tuple[float, float, float]:
+        """The profit given up, which rounding would hide in a net drift; then the cover."""
+        return loading * treaty.ceded_mean(model.claims), -treaty.retention, -treaty.share
+
     def least(measure: Callable[[Treaty], float]) -> Treaty:
         options = listed or affordable(
             model, _search(model, treaties, loading, capital, horizon == math.inf, measure), loading
         )
         lowest = min(map(measure, options))
         tied = [treaty for treaty in options if measure(treaty) <= lowest + _TIE * abs(lowest)]
-        return max(tied, key=lambda treaty: (options[treaty].drift, treaty.retention))
+        return min(tied, key=price)
 
     best = least(risk)
     if horizon == math.inf and risk(best) < 1e-290 and best.retained(1) > 0:
