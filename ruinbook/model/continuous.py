@@ -23,22 +23,37 @@ def describe(frozen: Any) -> str:
     return f"{frozen.dist.name}({', '.join(words)})"
 
 
+def support(frozen: Any) -> tuple[float, float]:
+    """The ends of a frozen distribution, or NaN unless its parameters are valid scalars."""
+    given = (*frozen.args, *frozen.kwds.values())
+    plain = all(type(x) in (int, float) and abs(x) < 1e15 for x in given)
+    if plain and type(frozen.dist).support is stats.rv_continuous.support:
+        # scipy's own method spends most of its time on broadcasting.
+        shapes, loc, scale = frozen.dist._parse_args(*frozen.args, **frozen.kwds)
+        if scale > 0 and frozen.dist._argcheck(*map(np.asarray, shapes)):
+            return float(frozen.a * scale + loc), float(frozen.b * scale + loc)
+    with np.errstate(invalid="ignore"):
+        lower, upper = frozen.support()
+    if np.ndim(lower) or np.ndim(upper):
+        return math.nan, math.nan
+    return float(lower), float(upper)
+
+
 class _BareTail:
     """A frozen distribution's own tail formula, without scipy's costly checks at each call."""
 
     def __init__(self, frozen: Any) -> None:
         self._family = frozen.dist
-        names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-        *shapes, self._loc, self.scale = (float(given[name]) for name in names)
-        self._shapes = np.array(shapes)[:, None]
+        shapes, loc, scale = frozen.dist._parse_args(*frozen.args, **frozen.kwds)
+        self._loc, self.scale = float(loc), float(scale)
+        self._shapes = tuple(np.array([float(shape)]) for shape in shapes)
         self._ends = frozen.a, frozen.b
 
     def __call__(self, x: Array) -> Array:
         z = (x - self._loc if self._loc else x) / self.scale
-        if z.size and z.min() > self._ends[0] and z.max() < self._ends[1]:
-            return self._family._sf(z.ravel(), *self._shapes).reshape(z.shape)
         inside = (z > self._ends[0]) & (z < self._ends[1])
+        if np.count_nonzero(inside) == z.size > 0:
+            return self._family._sf(z.ravel(), *self._shapes).reshape(z.shape)
         tail = np.array(z <= self._ends[0], dtype=float)
         if (z := z[inside]).size:
             tail[inside] = self._family._sf(z, *self._shapes)
@@ -143,6 +158,8 @@ class Continuous(Claims):
             edges, tail, self.tail_index = self._follow(self.sf, known)
             # A tail computed as 1 - cdf dies or sticks near 1e-16, while the density moves on.
             if tail[-1] > _UNDERFLOW and self.tail_index > 1e-3:
+                if self.tail_index > 1 + 1e-9:  # saves asking scipy for the same value again
+                    self._beyond_edges = float(tail[-1] * edges[-1] / (self.tail_index - 1))
                 return np.append(self._lower, edges)
             slope = edges * self._density(edges)
             dies = tail[-1] <= _UNDERFLOW and slope[-1] > 1e-250

@@ -12,7 +12,7 @@ from scipy import stats
 
 from ruinbook import checks
 from ruinbook.model.claims import Claims
-from ruinbook.model.continuous import Continuous, describe
+from ruinbook.model.continuous import Continuous, describe, support
 from ruinbook.model.discrete import Counted
 from ruinbook.numerics.panels import Array
 
@@ -34,16 +34,15 @@ def as_claims(claims: Any) -> Claims:
             "claims must be a frozen scipy.stats distribution, Empirical(losses) or a Mixture, "
             f"not {reprlib.repr(claims)}"
         )
-    with np.errstate(invalid="ignore"):
-        lower, upper = claims.support()
-    if np.ndim(lower) or np.ndim(upper) or math.isnan(lower) or math.isnan(upper):
+    lower, upper = support(claims)
+    if math.isnan(lower) or math.isnan(upper):
         raise ValueError(f"claims must have valid scalar parameters, unlike {describe(claims)}")
     if lower < 0:
         raise ValueError(
             f"claims must not be negative, but {describe(claims)} reaches down to {lower:g}"
         )
     kind = Counted if isinstance(claims.dist, stats.rv_discrete) else Continuous
-    return kind(claims, float(lower), float(upper))
+    return kind(claims, lower, upper)
 
 
 class Mixture(Claims):

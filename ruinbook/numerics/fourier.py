@@ -108,7 +108,7 @@ class Contour:
         Each value is as uncertain as one rounding of its entry in ``sizes``.
         """
         weights = filters(len(self.s))
-        sums = _power_series(weights * values[:, None], 2 * math.pi / self.period * x, counts)
+        sums = _power_series(values, weights, 2 * math.pi / self.period * x, counts)
         undamp = 2 / self.period * np.exp(DAMPING / self.period * x)
         noise = (sizes @ weights[0] * (4 * EPSILON)).repeat(counts)
         return Inverse(sums[0].real * undamp, 2 * np.abs(sums[1]) * undamp, noise * undamp)
@@ -124,9 +124,8 @@ def bands(x: Array, ratio: float) -> Iterator[Indices]:
         end = start
 
 
-def _phases(angles: Array, count: int) -> ComplexArray:
-    """Two short tables whose products are ``exp(1j * k * angles)`` for every ``k < count``."""
-    width = math.isqrt(count - 1) + 1
+def _phases(angles: Array, width: int) -> ComplexArray:
+    """Two short tables whose products are ``exp(1j * k * angles)`` for every ``k < width**2``."""
     tables = np.empty((width, 2, len(angles)), dtype=complex)
     tables[0], turn, done = 1, np.exp(angles * np.array([[1j], [1j * width]])), 1
     while done < width:  # doubling is quicker than a running product
@@ -135,23 +134,27 @@ def _phases(angles: Array, count: int) -> ComplexArray:
     return tables.swapaxes(0, 1)
 
 
-def _power_series(terms: ComplexArray, angles: Array, counts: list[int]) -> ComplexArray:
-    """Each row's sum of ``terms[k] * exp(1j * k * angle)``, as matrix products.
+def _power_series(
+    terms: ComplexArray, weights: Array, angles: Array, counts: list[int]
+) -> ComplexArray:
+    """Sums of ``weights[k] * terms[k] * exp(1j * k * angle)``, for each row of ``weights``.
 
-    ``terms`` has one stack of rows for each run of ``counts`` angles.
+    ``terms`` has one row for each run of ``counts`` angles.
     """
-    runs, rows, count = terms.shape
-    width = math.isqrt(count - 1) + 1
+    runs, (rows, count) = len(terms), weights.shape
+    width = math.isqrt(count - 1) // 2 * 2 + 2
     squares = np.zeros((runs, rows, width * width), dtype=complex)
-    squares[..., :count] = terms
+    np.multiply(weights, terms[:, None], out=squares[..., :count])
+    # Half a square at a time keeps a short product off BLAS's threads, which are slow to wake.
+    halves = squares.reshape(runs, 2 * rows, -1, width)
     sums = np.empty((rows, len(angles)), dtype=complex)
     for first in range(0, len(angles), 1024):
-        fine, coarse = _phases(angles[first : first + 1024], count)
-        partial, start = np.empty((rows * width, fine.shape[1]), dtype=complex), 0
-        for square, end in zip(squares, accumulate(counts), strict=True):
+        fine, coarse = _phases(angles[first : first + 1024], width)
+        partial, start = np.empty((2 * rows, width // 2, fine.shape[1]), dtype=complex), 0
+        for half, end in zip(halves, accumulate(counts), strict=True):
             if end > first:
                 run, start = slice(start, end - first), end - first
-                np.matmul(square.reshape(-1, width), fine[:, run], out=partial[:, run])
+                np.matmul(half, fine[:, run], out=partial[..., run])
         sums[:, first : first + 1024] = (partial.reshape(rows, width, -1) * coarse).sum(axis=1)
     return sums
 

@@ -51,11 +51,15 @@ def gauss_rule(edges: Array) -> tuple[Array, Array]:
 
 def cell_basis(t: Array) -> Array:
     """The Lagrange polynomials of the cell nodes at ``t`` in [0, 1], a row for each point."""
-    gaps = t - CELL_NODES[:, None]  # NumPy is quickest with the long axis last
-    gaps += 1e-290  # t may be a node itself
-    terms = np.divide(_BARYCENTRIC[:, None], gaps, out=gaps)
+    terms = _BARYCENTRIC[:, None] * _inverse_gaps(t)
     terms *= 1 / terms.sum(axis=0)
     return terms.T
+
+
+def _inverse_gaps(t: Array) -> Array:
+    gaps = t - CELL_NODES[:, None]  # NumPy is quickest with the long axis last
+    gaps += 1e-30  # t may be a node itself
+    return np.divide(1.0, gaps, out=gaps)
 
 
 def cell_basis_integral(t: Array) -> Array:
@@ -85,8 +89,11 @@ def cell_rule(function: Function, edges: Array, starts: Array, widths: Array) ->
     weights = values[: nodes.size].reshape(nodes.shape).T * CELL_WEIGHTS
     if rough.size:
         masses = values[nodes.size :] * (length * PANEL_WEIGHTS[:, None]).ravel()
-        basis = (cell_basis(t.ravel()).T * masses).reshape(-1, *t.shape).sum(axis=1)
-        weights[rough] = np.add.reduceat(basis, firsts, axis=1).T
+        # The sums of masses times cell_basis, without forming it.
+        terms = _inverse_gaps(t.ravel())
+        masses /= _BARYCENTRIC @ terms
+        sums = np.einsum("jpc,pc->jc", terms.reshape(-1, *t.shape), masses.reshape(t.shape))
+        weights[rough] = np.add.reduceat(sums, firsts, axis=1).T * _BARYCENTRIC
     return weights
 
 

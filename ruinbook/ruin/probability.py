@@ -70,17 +70,18 @@ def ruin_probability(
 
     solvent = (capitals >= 0) & (capitals < math.inf)
     found = best_ruin(model, capitals[solvent], horizon, None if tol is None else aim)
-    certain = (
-        horizon == math.inf and model.drift <= 0 and (model.claims.mean() + model.volatility > 0)
-    )
-    value = np.where(capitals < 0, 1.0, float(certain))
-    error = np.zeros(value.shape)
-    value[solvent], error[solvent] = found.value, found.error
+    if capitals.ndim != 1 or not solvent.all():
+        hopeless = horizon == math.inf and model.drift <= 0
+        certain = hopeless and model.claims.mean() + model.volatility > 0
+        value = np.where(capitals < 0, 1.0, float(certain))
+        error = np.zeros(value.shape)
+        value[solvent], error[solvent] = found.value, found.error
+        found = Estimate(value, error, found.method, found.kind)
 
-    worst = error.max(initial=0.0)
+    worst = np.asarray(found.error).max(initial=0.0)
     if not worst <= aim and (tol is not None or horizon == math.inf):
         raise AccuracyError(
             f"tol={aim:g} cannot be reached for this model: the error at capital "
-            f"{capitals.flat[np.argmax(error)]:g} is {worst:.1e}; pass a tol above that"
+            f"{capitals.flat[np.argmax(found.error)]:g} is {worst:.1e}; pass a tol above that"
         )
-    return Estimate(value, error, found.method, found.kind)
+    return found

@@ -5,8 +5,10 @@ import pickle
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.stats._distr_params import distcont, invdistcont
 
 import ruinbook as rb
+from ruinbook.model.continuous import support
 from ruinbook.model.mixture import as_claims
 from ruinbook.numerics.panels import CELL_NODES
 
@@ -149,3 +151,9 @@ def test_a_profit_within_the_doubt_about_the_mean_is_refused():
     assert rb.RiskModel(barely_finite, 1, loading=0).drift == 0
     with pytest.raises(rb.AccuracyError, match="profit from a loss"):
         rb.ruin_probability(rb.RiskModel(barely_finite, 1, loading=1e-7), 1)
+
+
+def test_the_support_is_scipys_for_each_family_whether_its_parameters_are_valid_or_not():
+    for name, shapes in distcont + invdistcont:
+        frozen = getattr(stats, name)(*shapes, loc=3, scale=0.7)
+        np.testing.assert_array_equal(support(frozen), frozen.support(), err_msg=name)
