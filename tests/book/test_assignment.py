@@ -26,7 +26,7 @@ def test_each_student_gets_a_variant_with_the_right_answers(tmp_path):
     keys = {}
     for student in ("s01", "s02"):
         questions = (tmp_path / f"{student}-questions.md").read_text(encoding="utf-8")
-        numbers = map(float, re.findall(r"\d+", questions.partition("\n\n")[0]))
+        numbers = map(float, re.findall(r"\b\d+", questions.partition("\n\n")[0]))
         capital, rate, mean, percent, _ = numbers
         notebook = nbformat.read(tmp_path / f"{student}-answers.ipynb", as_version=4)
         key = keys[student] = Run(notebook).values("answers")
