@@ -146,15 +146,15 @@ def _power_series(
     squares = np.zeros((runs, rows, width * width), dtype=complex)
     np.multiply(weights, terms[:, None], out=squares[..., :count])
     # Half a square at a time keeps a short product off BLAS's threads, which are slow to wake.
-    halves = squares.reshape(runs, 2 * rows, -1, width)
+    stacks = squares.reshape(runs, 2 * rows if max(counts) <= 128 else 1, -1, width)
     sums = np.empty((rows, len(angles)), dtype=complex)
     for first in range(0, len(angles), 1024):
         fine, coarse = _phases(angles[first : first + 1024], width)
-        partial, start = np.empty((2 * rows, width // 2, fine.shape[1]), dtype=complex), 0
-        for half, end in zip(halves, accumulate(counts), strict=True):
+        partial, start = np.empty((*stacks.shape[1:3], fine.shape[1]), dtype=complex), 0
+        for stack, end in zip(stacks, accumulate(counts), strict=True):
             if end > first:
                 run, start = slice(start, end - first), end - first
-                np.matmul(half, fine[:, run], out=partial[..., run])
+                np.matmul(stack, fine[:, run], out=partial[..., run])
         sums[:, first : first + 1024] = (partial.reshape(rows, width, -1) * coarse).sum(axis=1)
     return sums
 
